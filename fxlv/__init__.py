@@ -1,0 +1,1 @@
+"""Local-volatility valuation of USDCNY American and Asian options."""

@@ -1,0 +1,115 @@
+"""One day's market as it was read: every quote dated, vols as decimals, rates in CNY per USD."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal, Protocol
+
+PAIR = "USDCNY"
+PIP = 1e-4  # CNY per USD of notional
+POINTS = ("10P", "25P", "ATM", "25C", "10C")  # a tenor's quotes, by rising strike
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How deltas and vol times are quoted. Neither delta is premium-adjusted. The defaults are CFETS's."""
+
+    delta: Literal["spot", "forward"] = "spot"
+    day_count: Literal["ACT/365", "ACT/365.25"] = "ACT/365"
+
+    @property
+    def days_per_year(self) -> float:
+        return 365.0 if self.day_count == "ACT/365" else 365.25
+
+
+@dataclass(frozen=True)
+class Smile:
+    """One tenor's vols. `tenor` is a count and a unit: 1D, 2W, 18M, 1Y. A wing that is not quoted is None."""
+
+    tenor: str
+    expiry_date: date
+    delivery_date: date
+    atm: float
+    put10: float | None = None
+    put25: float | None = None
+    call25: float | None = None
+    call10: float | None = None
+
+    @property
+    def vols(self) -> dict[str, float]:
+        """The quoted vols by point, in the order of POINTS."""
+        row = (self.put10, self.put25, self.atm, self.call25, self.call10)
+        return {point: vol for point, vol in zip(POINTS, row, strict=True) if vol is not None}
+
+
+@dataclass(frozen=True)
+class CurvePoints:
+    """Positive values on strictly rising dates."""
+
+    dates: tuple[date, ...]
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The quotes of one pair on one date.
+
+    `smiles` rise strictly by expiry, all after the valuation date. `forwards` are outrights by value date, at least
+    two. `discounts` are CNY discount factors, at least two; if they start after the valuation date they count from
+    their first date, and are extended back at their first rate.
+    """
+
+    pair: str
+    valuation_date: date
+    conventions: Conventions
+    smiles: tuple[Smile, ...]
+    forwards: CurvePoints
+    discounts: CurvePoints
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Fixings:
+    """Fixing histories up to the valuation date, by source. The source "" is the pair's own history.
+
+    `faults` says why a source could not be read: the deals that need it fail with that message.
+    """
+
+    rates: Mapping[str, Mapping[date, float]] = field(default_factory=dict)
+    faults: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class HolidayOverride:
+    """A user's correction to a calendar: a day added to the holidays (`closed`), or removed from them."""
+
+    day: date
+    currency: Literal["CNY", "USD"]
+    closed: bool
+
+
+@dataclass(frozen=True)
+class Holidays:
+    """The weekdays on which each currency is shut, sorted. CNY's are estimates after the year `announced_through`."""
+
+    cny: tuple[date, ...]
+    usd: tuple[date, ...]
+    announced_through: int
+
+
+class DateRule(Protocol):
+    """What the readers need of a calendar to date a quote that has only a tenor."""
+
+    def is_business_day(self, day: date) -> bool: ...
+
+    def next_business_day(self, day: date) -> date: ...
+
+    def spot_date(self, day: date) -> date: ...
+
+    def tenor_dates(self, day: date, tenor: str) -> tuple[date, date]:
+        """Expiry and delivery of an option of this tenor dealt on `day`."""
+        ...
+
+    def value_date(self, day: date, tenor: str) -> date:
+        """The far date of a swap of this tenor dealt on `day`. SN and 1D are the joint business day after spot."""
+        ...

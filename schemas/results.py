@@ -1,0 +1,115 @@
+"""What a valuation gives. Money is in CNY, prices in pips, vols in decimals."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from schemas.arrays import Floats, Ints, Texts
+from schemas.surface import Surface
+
+
+@dataclass(frozen=True)
+class Check:
+    """One check at one tenor ("" for the whole surface).
+
+    The names are C1, C2, fit, call_spread, butterfly and calendar_spread. The last three only warn.
+    """
+
+    name: str
+    tenor: str
+    passed: bool
+    detail: str
+
+    @property
+    def is_violation(self) -> bool:
+        return not self.passed and self.name in ("C1", "C2", "fit")
+
+    def __str__(self) -> str:
+        return f"{self.name} at {self.tenor}: {self.detail}" if self.tenor else f"{self.name}: {self.detail}"
+
+
+@dataclass(frozen=True)
+class QuoteFit:
+    """One quote beside the model. `error` is model_price / market_price - 1. `model_vol` is NaN if none gives it."""
+
+    tenor: str
+    point: str
+    market_vol: float
+    model_vol: float
+    strike: float
+    market_price: float
+    model_price: float
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A surface and its fit. `avg_error` is the root mean square of the quotes' errors, `max_error` the largest."""
+
+    pair: str
+    pricer: Literal["shared", "grid", "mc"]
+    surface: Surface
+    quotes: tuple[QuoteFit, ...]
+    avg_error: float
+    max_error: float
+    iterations: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Valuations:
+    """A row a deal, in the book's order, without the deals that are not yet traded.
+
+    `status` is valued, exercised, expired or failed. Only failed rows can share a `deal_id`. `pv` is signed by side and
+    `pv_pips` is the buyer's; both are NaN for a failed deal. `std_error_pips` is 0 where nothing was simulated, and NaN
+    for a failed deal. `position` is the deal's index in the Book.
+    """
+
+    position: Ints
+    deal_id: Texts
+    book: Texts
+    product: Texts
+    status: Texts
+    pv: Floats
+    pv_pips: Floats
+    std_error_pips: Floats
+    message: Texts
+
+    def __len__(self) -> int:
+        return len(self.deal_id)
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivities:
+    """A row a figure, ordered by deal and factor: `value[i]` is `factors[factor[i]]` of Valuations row `deal[i]`.
+
+    A factor is a measure and a tenor ("" where there is none). Every valued deal has delta, gamma, vega, rho_cny,
+    rho_usd and theta. The vega buckets follow by rising tenor, without those that are as good as zero.
+    """
+
+    factors: tuple[tuple[str, str], ...]
+    deal: Ints
+    factor: Ints
+    value: Floats
+
+
+@dataclass(frozen=True)
+class ScenarioResult:
+    """One book under one scenario. If that cannot be valued, `pv` and `pnl` are None and `message` says why."""
+
+    scenario: str
+    spot: float  # per cent
+    vol: float  # vol points
+    book: str
+    pv: float | None
+    pnl: float | None
+    message: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class BookResult:
+    """A priced book. `sensitivities` is None, and `scenarios` empty, if no risk was computed."""
+
+    valuations: Valuations
+    sensitivities: Sensitivities | None
+    scenarios: tuple[ScenarioResult, ...]
+    warnings: tuple[str, ...]

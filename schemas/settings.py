@@ -1,0 +1,66 @@
+"""The settings that can change a figure. A run stores them whole."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from schemas.errors import SettingsError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A move of the market: `spot` in per cent, and `vol` in vol points on every quote."""
+
+    name: str
+    spot: float = 0.0
+    vol: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not self.name.strip():
+            raise SettingsError("a scenario needs a name")
+        if not (-100 < self.spot < math.inf and math.isfinite(self.vol)):
+            raise SettingsError(f"scenario {self.name!r}: spot must be above -100 (per cent), and vol a number")
+
+
+DEFAULT_SCENARIOS = (
+    *(Scenario(name=f"spot {move:+d}%", spot=move) for move in (-5, -2, -1, 1, 2, 5)),
+    Scenario(name="vol -1", vol=-1),
+    Scenario(name="vol +1", vol=1),
+    Scenario(name="spot +3% vol +2", spot=3, vol=2),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How to calibrate and price."""
+
+    method: Literal["standard", "paper"] = "standard"
+    on_violation: Literal["stop", "warn"] = "stop"
+    max_avg_error: float = 1e-3  # a worse fit is a violation
+    scenarios: tuple[Scenario, ...] = DEFAULT_SCENARIOS
+    seed: int = 0
+    grid_refinement: int = 1  # standard: times the default nodes, and times the default steps
+    scrambles: int = 16  # standard: independent Sobol point sets
+    paper_half_grids: int = 50  # paper: I, for 2I + 1 states
+    paper_paths: int = 20_000
+    paper_drift: bool = False  # paper: add the -sigma^2 / 2 term that its grid leaves out
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", ("standard", "paper")), ("on_violation", ("stop", "warn"))):
+            if getattr(self, name) not in choices:
+                raise SettingsError(f"{name} must be {' or '.join(choices)}, not {getattr(self, name)!r}")
+        for name, low, high in (
+            ("seed", 0, 2**32 - 1),
+            ("grid_refinement", 1, 8),
+            ("scrambles", 2, 4096),
+            ("paper_half_grids", 10, 2000),
+            ("paper_paths", 100, 1_000_000),
+        ):
+            value = getattr(self, name)
+            if not (isinstance(value, int) and low <= value <= high):
+                raise SettingsError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
+        if not self.max_avg_error > 0:
+            raise SettingsError(f"max_avg_error must be positive, not {self.max_avg_error!r}")
+        names = [scenario.name for scenario in self.scenarios]
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            raise SettingsError(f"scenario names must differ: {', '.join(repeated)}")

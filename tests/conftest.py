@@ -1,0 +1,30 @@
+"""Fixtures that every area of the tests can use."""
+
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
+)
+settings.load_profile("seeded")
+
+OUTSIDE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def _outside(name):
+    folder = OUTSIDE_DATA / name
+    if not folder.is_dir():
+        pytest.skip(f"../shared/data/{name} is absent: it is others' data, which this repository may not hold")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cfets_data():
+    return _outside("cfets")
+
+
+@pytest.fixture(scope="session")
+def peers_data():
+    return _outside("peers")
