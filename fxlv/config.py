@@ -1,0 +1,175 @@
+"""Settings from flags, then FXLV_* variables, then fxlv.toml in the current folder, then fxlv.toml in the home."""
+
+import difflib
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from datetime import time
+from pathlib import Path
+from typing import Any, NamedTuple, get_type_hints
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from schemas.errors import SettingsError
+from schemas.settings import Settings
+
+_FILE_NAME = "fxlv.toml"
+_PREFIX = "FXLV_"
+_SECRETS = ("db", "webhook", "dashboard_token")
+_PATHS = ("home", "inbox")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    """Where things are and how to run. `db` is a SQLAlchemy URL. Paths are absolute, and need not exist."""
+
+    home: Path
+    inbox: Path
+    db: str = field(repr=False)
+    settings: Settings = field(default_factory=Settings)
+    risk: bool = True
+    workers: int = field(default_factory=_cores)
+    dask: str | None = None
+    vol_time: time | None = None  # of CFETS's vol curves; None is the day's latest
+    cron: str = "0 18 * * 1-5"
+    timezone: str = "Asia/Shanghai"  # of `cron` only: valuation dates are always Shanghai's
+    deadline_minutes: float = 240  # after the scheduled time
+    settle_seconds: float = 30  # a file that changed more recently may still be being written
+    webhook: str | None = field(default=None, repr=False)
+    dashboard_token: str | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        for name, low, high in (("workers", 1, 1024), ("deadline_minutes", 0, 10_080), ("settle_seconds", 0.1, 3600)):
+            if not low <= getattr(self, name) <= high:
+                raise SettingsError(f"{name} must be from {low:,} to {high:,}, not {getattr(self, name)!r}")
+        if "://" not in self.db:
+            raise SettingsError("db must be a URL, such as sqlite:///results.db or postgresql://user@host/name")
+        if self.webhook is not None and not _is_web_address(self.webhook):
+            raise SettingsError("webhook must be an http:// or https:// URL")
+        if self.vol_time is not None and self.vol_time.tzinfo is not None:
+            raise SettingsError("vol_time must be a time of day in Shanghai, such as 15:00")
+        try:
+            ZoneInfo(self.timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise SettingsError(f"timezone must be a name such as Asia/Shanghai, not {self.timezone!r}") from None
+
+    @property
+    def lake(self) -> Path:
+        return self.home / "lake"
+
+
+_PRICING_KEYS = tuple(column.name for column in fields(Settings))
+KEYS = (*(column.name for column in fields(Config) if column.name != "settings"), *_PRICING_KEYS)
+
+
+class _Given(NamedTuple):
+    value: Any
+    source: str  # "" for a flag, whose own error says enough
+
+
+def load_config(**flags: object) -> Config:
+    """Read the settings, creating nothing. A flag is named as in KEYS and has its key's type; None is not given."""
+    given = _read_file(Path.cwd() / _FILE_NAME) | _read_variables(os.environ)
+    given |= {key: _Given(value, "") for key, value in flags.items() if value is not None}
+    home = _absolute(given.pop("home").value if "home" in given else "fxlv-data")
+    in_home = _read_file(home / _FILE_NAME)
+    if "home" in in_home and _absolute(in_home.pop("home").value).resolve() != home.resolve():
+        raise SettingsError(f"{home / _FILE_NAME}: the home's own file cannot name another home")
+    given = in_home | given
+    inbox = _absolute(given.pop("inbox").value) if "inbox" in given else home / "inbox"
+    places: dict[str, Any] = {"home": home, "inbox": inbox, "db": f"sqlite:///{home / 'results.db'}"}
+
+    def build(values: Mapping[str, Any]) -> Config:
+        settings = Settings(**{key: value for key, value in values.items() if key in _PRICING_KEYS})
+        others = {key: value for key, value in values.items() if key not in _PRICING_KEYS}
+        return Config(**places | others, settings=settings)
+
+    for key, (value, source) in given.items():  # one at a time, to say where a bad one came from
+        try:
+            build({key: value})
+        except SettingsError as error:
+            raise SettingsError(f"{source}: {error}" if source else str(error)) from None
+    return build({key: entry.value for key, entry in given.items()})
+
+
+def as_variables(**flags: object) -> dict[str, str]:
+    """Flags as the FXLV_* variables that hand them on to a child process."""
+    return {_PREFIX + key.upper(): str(value) for key, value in flags.items() if value is not None}
+
+
+def _absolute(path: str | Path) -> Path:
+    return Path(path).expanduser().absolute()
+
+
+def _is_web_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
+
+
+def _read_variables(environment: Mapping[str, str]) -> dict[str, _Given]:
+    given = {}
+    for name, text in environment.items():
+        if not name.startswith(_PREFIX) or name.startswith(f"{_PREFIX}TEST_"):
+            continue
+        key = name.removeprefix(_PREFIX).lower()
+        if key not in KEYS:
+            known = tuple(_PREFIX + key.upper() for key in KEYS)
+            raise SettingsError(f"the variable {name} is not a setting{_suggestion(name, known)}")
+        if text:  # an empty variable is how a unit or compose file leaves one unset
+            given[key] = _Given(text if key in _PATHS + _SECRETS else _convert(key, text, name), name)
+    return given
+
+
+def _read_file(path: Path) -> dict[str, _Given]:
+    try:
+        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    except OSError as error:
+        raise SettingsError(f"{path} cannot be read: {error.strerror}") from None
+    except ValueError as error:
+        raise SettingsError(f"{path} is not TOML in UTF-8: {error}") from None
+    given = {}
+    for key, value in table.items():
+        if key not in KEYS:
+            raise SettingsError(f"{path}: {key} is not a setting{_suggestion(key, KEYS)}")
+        value = _convert(key, value, str(path))
+        given[key] = _Given(path.parent / value.expanduser() if key in _PATHS else value, str(path))
+    return given
+
+
+def _suggestion(name: str, known: tuple[str, ...]) -> str:
+    close = difflib.get_close_matches(name, known, n=1)
+    return f". Did you mean {close[0]}?" if close else f". The settings are {', '.join(known)}."
+
+
+def _convert(key: str, value: Any, source: str) -> Any:
+    # Imported here because it costs a tenth of a second, which a command with no file or variable need not pay.
+    from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+    kind = get_type_hints(Settings if key in _PRICING_KEYS else Config)[key]
+    if isinstance(value, bool) and kind is not bool:  # pydantic would take true as 1
+        raise SettingsError(f"{source}: {key} cannot be true or false")
+    try:
+        if key == "scenarios" and isinstance(value, str):
+            value = json.loads(value)
+        return TypeAdapter(kind, config=ConfigDict(extra="forbid")).validate_python(value)
+    except json.JSONDecodeError:
+        raise SettingsError(f'{source}: scenarios must be JSON, such as [{{"name": "up", "spot": 3}}]') from None
+    except SettingsError as error:
+        raise SettingsError(f"{source}: {error}") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = " ".join([key, *(f"number {part + 1}," if isinstance(part, int) else part for part in first["loc"])])
+        cause = "is not one of name, spot and vol" if first["type"] == "unexpected_keyword_argument" else first["msg"]
+        shown = "" if key in _SECRETS else f" (given {first['input']!r})"
+        raise SettingsError(f"{source}: {place}: {cause[0].lower()}{cause[1:]}{shown}") from None
