@@ -1,0 +1,51 @@
+"""The record of one attempt to value a date."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Literal
+
+from schemas.market import Conventions
+from schemas.results import Check
+from schemas.settings import Settings
+
+RunStatus = Literal["running", "published", "partial", "rejected", "failed"]
+PUBLISHED = ("published", "partial")  # the statuses of a run that has results
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunNotes:
+    """What a run has learnt by the time that it ends. One that stops early leaves the rest empty."""
+
+    inputs: Mapping[str, str] = field(default_factory=dict)  # each input's hash, which is its version in the lake
+    conventions: Conventions | None = None
+    checks: tuple[Check, ...] = ()
+    warnings: tuple[str, ...] = ()
+    timings: Mapping[str, float] = field(default_factory=dict)  # seconds by step, in the order taken
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """A row of `runs`. Times are in UTC. `deals`, `failed_deals` and `pv` (CNY) are None unless it has results.
+
+    `despite_violation` marks results that were published although C1, C2 or the fit check failed.
+    """
+
+    run_id: int
+    valuation_date: date
+    pair: str
+    status: RunStatus
+    message: str
+    started_at: datetime
+    finished_at: datetime | None
+    code_version: str
+    settings: Settings
+    risk: bool
+    conventions: Conventions | None
+    inputs: Mapping[str, str]
+    timings: Mapping[str, float]
+    warnings: tuple[str, ...]
+    despite_violation: bool
+    deals: int | None
+    failed_deals: int | None
+    pv: float | None

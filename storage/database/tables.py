@@ -1,0 +1,151 @@
+"""The tables of the newest format. The migrations make them, and a test holds the two together.
+
+`runs` and `checks` are public; the rest are private, behind the `latest_` views. `line` keeps rows in the order in
+which they were given. For a deal it is the index in the Book.
+"""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+GREEKS = ("delta", "gamma", "vega", "rho_cny", "rho_usd", "theta")
+VEGA_BUCKETS = ("vega_atm", "vega_rr25", "vega_bf25", "vega_rr10", "vega_bf10")
+
+
+class UtcTime(sa.TypeDecorator[datetime]):
+    """SQLite keeps no zone, so times go in as UTC and come out marked as UTC."""
+
+    impl = sa.DateTime(timezone=True)
+    cache_ok = True
+
+    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+def _key(*names: str) -> list[sa.Column[Any]]:
+    return [sa.Column(name, sa.Integer, primary_key=True, autoincrement=False) for name in names]
+
+
+def _texts(*names: str, key: bool = False) -> list[sa.Column[Any]]:
+    return [sa.Column(name, sa.Text, nullable=False, primary_key=key) for name in names]
+
+
+def _optional(kind: type[sa.types.TypeEngine[Any]], *names: str) -> list[sa.Column[Any]]:
+    return [sa.Column(name, kind) for name in names]
+
+
+metadata = sa.MetaData()
+
+
+def _table(name: str, *items: sa.schema.SchemaItem) -> sa.Table:
+    # No foreign keys: PostgreSQL checks them row by row, which would take longer than the insert.
+    return sa.Table(name, metadata, *items, sqlite_with_rowid=False)
+
+
+runs = sa.Table(
+    "runs",
+    metadata,
+    sa.Column("run_id", sa.Integer, primary_key=True),
+    sa.Column("valuation_date", sa.Date, nullable=False),
+    *_texts("pair", "method", "status", "message"),
+    sa.Column("despite_violation", sa.Boolean, nullable=False),
+    *_optional(sa.Integer, "deals", "failed_deals"),
+    sa.Column("pv", sa.Double),
+    sa.Column("started_at", UtcTime, nullable=False),
+    sa.Column("finished_at", UtcTime),
+    *_texts("code_version"),
+    *(sa.Column(name, sa.JSON, nullable=False) for name in ("inputs", "settings", "timings", "warnings")),
+    sa.Index("runs_by_date", "valuation_date", "run_id", "status"),
+    sqlite_autoincrement=True,
+)
+
+checks = _table(
+    "checks",
+    *_key("run_id"),
+    *_texts("name", "tenor"),
+    sa.Column("passed", sa.Boolean, nullable=False),
+    *_texts("detail"),
+    *_key("line"),
+)
+
+# A run points at an earlier run's row for every deal whose terms are unchanged, which `digest` tells.
+deal_terms = _table(
+    "deal_terms",
+    sa.Column("terms_id", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("digest", sa.LargeBinary, nullable=False),
+    *_texts("counterparty", "pair", "side", "option_type"),
+    *_optional(sa.Double, "notional", "strike"),
+    *_optional(sa.Date, "trade_date", "start_date", "expiry_date", "delivery_date", "exercise_date"),
+    *_texts("averaging", "average_type", "fixing_frequency", "fixing_source", "fixing_dates"),
+)
+
+run_valuations = _table(
+    "run_valuations",
+    *_key("run_id", "line"),
+    sa.Column("terms_id", sa.BigInteger, nullable=False),
+    *_texts("deal_id", "book", "product", "status"),
+    *_optional(sa.Double, "pv", "pv_pips", "std_error_pips"),
+    *_texts("message"),
+    *_optional(sa.Double, *GREEKS),
+    sa.Index("run_valuations_by_deal", "run_id", "deal_id"),
+)
+
+# A row a deal and tenor: a fifth of the rows that the view shows. NULL is a bucket that was left out.
+run_vegas = _table(
+    "run_vegas", *_key("run_id", "line", "tenor_rank"), *_texts("tenor"), *_optional(sa.Double, *VEGA_BUCKETS)
+)
+
+# The two tables above summed at publication, so that no page adds up deals.
+run_totals = _table(
+    "run_totals",
+    *_key("run_id"),
+    *_texts("book", "product", key=True),
+    *_optional(sa.Integer, "live", "failed"),
+    *_optional(sa.Double, "pv", *GREEKS),
+)
+run_vega_totals = _table(
+    "run_vega_totals",
+    *_key("run_id"),
+    *_texts("book", key=True),
+    *_key("tenor_rank"),
+    *_texts("tenor"),
+    *_optional(sa.Double, *VEGA_BUCKETS),
+)
+
+run_scenarios = _table(
+    "run_scenarios",
+    *_key("run_id", "line"),
+    *_texts("scenario", "book"),
+    *_optional(sa.Double, "spot", "vol", "pv", "pnl"),
+    *_texts("message"),
+)
+
+run_calibrations = _table(
+    "run_calibrations",
+    *_key("run_id", "line"),
+    *_texts("pair", "pricer"),
+    *_optional(sa.Double, "c0", "avg_error", "max_error"),
+    *_optional(sa.Integer, "iterations"),
+    *_optional(sa.Double, "seconds"),
+)
+
+run_calibration_quotes = _table(
+    "run_calibration_quotes",
+    *_key("run_id", "line"),
+    *_texts("pair", "pricer", "tenor", "point"),
+    *_optional(sa.Double, "market_vol", "model_vol", "strike", "market_price", "model_price", "error"),
+)
+
+run_local_vols = _table(
+    "run_local_vols", *_key("run_id", "line"), *_texts("pair", "pricer"), *_optional(sa.Double, "day", "state", "vol")
+)
+
+# Private views. `current_runs` is the newest published or partial run of each date.
+current_runs = sa.table("current_runs", sa.column("valuation_date", sa.Date), sa.column("run_id", sa.Integer))
+run_sensitivities = sa.table(
+    "run_sensitivities",
+    *(sa.column(name, sa.Integer) for name in ("run_id", "line", "tenor_rank", "measure_rank")),
+    *(sa.column(name, sa.Text) for name in ("deal_id", "book", "measure", "tenor")),
+    sa.column("value", sa.Double),
+)

@@ -1,0 +1,1 @@
+VIEWS = ("valuations", "calibrations", "calibration_quotes", "local_vols", "sensitivities", "scenarios")

@@ -1,0 +1,123 @@
+"""Made-up runs, with no pricing behind them, for testing and timing the database and the dashboard."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from schemas.deals import Book
+from schemas.market import POINTS, Conventions
+from schemas.results import BookResult, Calibration, Check, QuoteFit, ScenarioResult, Sensitivities, Valuations
+from schemas.runs import RunNotes
+from schemas.settings import DEFAULT_SCENARIOS, Settings
+from schemas.surface import Surface
+
+DAY = date(2022, 9, 26)
+TENORS = ("1D", "1W", "2W", "3W", "1M", "2M", "3M", "6M", "9M", "1Y", "18M", "2Y", "3Y")
+GREEKS = ("delta", "gamma", "vega", "rho_cny", "rho_usd", "theta")
+BUCKETS = ("vega_atm", "vega_rr25", "vega_bf25", "vega_rr10", "vega_bf10")
+FACTORS = (*((name, "") for name in GREEKS), *((name, tenor) for tenor in TENORS for name in BUCKETS))
+BOOKS = ("Corporates", "Hedges", "Institutions", "上海分行")
+
+
+def texts(values):
+    return np.array(list(values), dtype=object)
+
+
+def make_book(count, first=0, **columns):
+    """Deals `first` to `first + count`. A deal's terms follow from its number."""
+    number = np.arange(first, first + count)
+    asian = number % 3 == 1
+    blank, never = texts([""] * count), np.full(count, "NaT", dtype="datetime64[D]")
+    book = Book(
+        deal_id=texts(f"D{n:07d}" for n in number),
+        book=texts(BOOKS)[number % len(BOOKS)],
+        counterparty=texts(f"Client {n % 97}" for n in number),
+        pair=blank,
+        product=texts(["american", "asian", "european"])[number % 3],
+        side=texts(["buy", "sell"])[number % 2],
+        option_type=texts(["call", "put"])[number // 2 % 2],
+        notional=1e6 * (1 + number % 9),
+        strike=6.8 + number % 4999 * 1e-4,
+        trade_date=np.datetime64("2021-06-01") + number % 90,
+        start_date=never,
+        expiry_date=np.datetime64("2023-01-03") + number % 600,
+        delivery_date=never,
+        exercise_date=never,
+        averaging=np.where(asian, "arithmetic", blank),
+        average_type=np.where(asian, "spot", blank),
+        fixing_frequency=np.where(asian, "weekly", blank),
+        fixing_source=blank,
+        fixing_offsets=np.zeros(count + 1, dtype=np.int64),
+        fixing_dates=never[:0],
+        file=blank,
+        row=number + 2,
+        fault=blank,
+    )
+    return replace(book, **{name: texts(column) for name, column in columns.items()})
+
+
+def make_result(book, *, seed=0, risk=True, pv=None, status=None):
+    """Random figures for the book, but for the `pv` and `status` columns that are given."""
+    random, count = np.random.default_rng(seed), len(book)
+    status = texts(status or ["valued"] * count)
+    live, failed = status == "valued", status == "failed"
+    pips = np.where(failed, np.nan, live * (200 + book.row % 900 + random.normal(0, 20, count)))
+    signed = np.where(book.side == "buy", 1e-4, -1e-4) * book.notional * pips
+    valuations = Valuations(
+        position=np.arange(count),
+        deal_id=book.deal_id,
+        book=book.book,
+        product=book.product,
+        status=status,
+        pv=signed if pv is None else np.array(pv, dtype=float),
+        pv_pips=pips,
+        std_error_pips=np.where(failed, np.nan, 0.1 * (book.product == "asian")),
+        message=np.where(failed, "book.csv, column strike: not a number", texts([""] * count)),
+    )
+    if not risk:
+        return BookResult(valuations, None, (), ())
+    # Each live deal has the Greeks, and the buckets of its first 6 to 12 tenors: about 50 figures.
+    kept = np.arange(len(FACTORS)) < (len(GREEKS) + len(BUCKETS) * (6 + book.row % 7))[:, None]
+    deal, factor = np.nonzero(kept & live[:, None])
+    sensitivities = Sensitivities(FACTORS, deal, factor, random.normal(0, 1e4, len(deal)))
+    scenarios = []
+    for move in DEFAULT_SCENARIOS:
+        for name in sorted(set(book.book)):
+            base = float(np.nansum(valuations.pv[book.book == name]))
+            pnl = abs(base) * (0.1 * move.spot + 0.02 * move.spot**2 + 0.05 * move.vol)
+            scenarios.append(ScenarioResult(move.name, move.spot, move.vol, name, base + pnl, pnl))
+    return BookResult(valuations, sensitivities, tuple(scenarios), ())
+
+
+def make_calibration(pricer="shared", seed=0):
+    random = np.random.default_rng(seed)
+    days, states = np.linspace(0, 33, 26) ** 2, np.linspace(0, 1, 11)
+    surface = Surface(days, states, 0.04 + 0.05 * (states - 0.4) ** 2 + 1e-5 * days[:, None], 0.043, 365.25)
+    quotes = []
+    for rank, tenor in enumerate(TENORS):
+        for step, point in enumerate(POINTS):
+            vol, error = 0.035 + 0.001 * rank + 0.001 * (step - 1) ** 2, random.normal(0, 1e-7)
+            quotes.append(
+                QuoteFit(tenor, point, vol, vol + error / 30, 6.9 + 0.1 * step, 300, 300 * (1 + error), error)
+            )
+    errors = np.array([quote.error for quote in quotes])
+    return Calibration("USDCNY", pricer, surface, tuple(quotes), errors.std(), abs(errors).max(), 12, 0.2)
+
+
+NOTES = RunNotes(
+    inputs={"snapshot": "5a" * 8, "book": "b0" * 8},
+    conventions=Conventions("forward", "ACT/365.25"),
+    checks=tuple(Check(name, tenor, True, f"{name} holds") for name in ("C1", "C2") for tenor in TENORS),
+    timings={"ingest": 0.25, "calibrate": 0.5, "price": 2.0},
+)
+
+
+def start(database, day=DAY, settings=None, risk=True):
+    return database.start_run(day, settings or Settings(), risk=risk, code_version="0.1.0")
+
+
+def publish(database, day=DAY, book=None, *, notes=NOTES, seed=0, risk=True, **columns):
+    book = make_book(12) if book is None else book
+    result = make_result(book, seed=seed, risk=risk, **columns)
+    return database.publish(start(database, day, risk=risk), notes, [make_calibration(seed=seed)], book, result)
