@@ -7,6 +7,7 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import time
+from enum import Enum
 from pathlib import Path
 from typing import Any, NamedTuple, get_type_hints
 from urllib.parse import urlsplit
@@ -76,7 +77,8 @@ class _Given(NamedTuple):
 def load_config(**flags: object) -> Config:
     """Read the settings, creating nothing. A flag is named as in KEYS and has its key's type; None is not given."""
     given = _read_file(Path.cwd() / _FILE_NAME) | _read_variables(os.environ)
-    given |= {key: _Given(value, "") for key, value in flags.items() if value is not None}
+    plain = {key: value.value if isinstance(value, Enum) else value for key, value in flags.items()}
+    given |= {key: _Given(value, "") for key, value in plain.items() if value is not None}
     home = _absolute(given.pop("home").value if "home" in given else "fxlv-data")
     in_home = _read_file(home / _FILE_NAME)
     if "home" in in_home and _absolute(in_home.pop("home").value).resolve() != home.resolve():

@@ -8,6 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 from fxlv.cli.common import ExitStatus, say
+from fxlv.cli.price import check, price
 from schemas.errors import FxlvError, SettingsError
 
 
@@ -53,6 +54,9 @@ def _fxlv(
     2 wrong usage, 3 published but some deals or dates failed.
     """
 
+
+for _command in (price, check):
+    app.command()(_command)
 
 for _module, _name in (("results", "results"), ("dashboard", "dashboard"), ("validate", "validate_model")):
     if importlib.util.find_spec(f"fxlv.cli.{_module}"):

@@ -11,6 +11,7 @@ from typing import Annotated, BinaryIO
 
 import typer
 
+from flows.progress import say as say
 from schemas.errors import SettingsError, StorageError
 
 
@@ -49,6 +50,10 @@ def parse_date(text: str) -> date:
     return day
 
 
+DateArgument = Annotated[
+    date, typer.Argument(parser=parse_date, metavar="DATE", help="The valuation date.", show_default=False)
+]
+
 # Each defaults to None, "not given", which `fxlv.config.load_config` passes over.
 HomeOption = Annotated[
     Path | None,
@@ -82,9 +87,9 @@ DaskOption = Annotated[
 ]
 
 
-def say(message: str) -> None:
-    """Tell the user something that is not a result."""
-    print(message, file=sys.stderr, flush=True)
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}")
 
 
 def choose_format(format: Format | None, output: Path | None) -> Format:

@@ -1,0 +1,34 @@
+"""Messages and progress on standard error."""
+
+import sys
+import threading
+import time
+
+_QUIET_SECONDS = 1.0  # work that ends sooner shows no progress
+_LOG_SECONDS = 5.0  # between lines, where they cannot be overwritten
+_CLEAR_LINE = "\r\x1b[K"
+
+
+def say(message: str) -> None:
+    """Tell the user something that is not a result."""
+    sys.stderr.write(f"{_CLEAR_LINE * sys.stderr.isatty()}{message}\n")  # one write, so that threads do not mix lines
+    sys.stderr.flush()
+
+
+class Progress:
+    """Call it with the deals done and the total. A terminal shows one changing line, and a log a line now and then."""
+
+    def __init__(self, prefix: str = "") -> None:
+        self._prefix = prefix
+        self._lock = threading.Lock()
+        self._due = time.monotonic() + _QUIET_SECONDS
+
+    def __call__(self, done: int, total: int) -> None:
+        line = f"{self._prefix}priced {done:,} of {total:,} deals ({done / max(total, 1):.0%})"
+        with self._lock:
+            if sys.stderr.isatty() and (done == total or time.monotonic() >= self._due):
+                sys.stderr.write(_CLEAR_LINE + (line if done < total else ""))
+                sys.stderr.flush()
+            elif done < total and time.monotonic() >= self._due:
+                self._due = time.monotonic() + _LOG_SECONDS
+                say(line)

@@ -1,0 +1,138 @@
+"""`fxlv price` and `fxlv check`: the answer at once, with no Prefect and nothing stored."""
+
+from collections import Counter
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fxlv.cli.common import (
+    DateArgument,
+    DbOption,
+    ExitStatus,
+    FormatOption,
+    HomeOption,
+    InboxOption,
+    MethodOption,
+    OnViolationOption,
+    OutputOption,
+    WorkersOption,
+    choose_format,
+    emit,
+    say,
+    warn,
+)
+from schemas.errors import SettingsError
+
+_BookOption = Annotated[
+    Path | None,
+    typer.Option("--book", metavar="FILE", help="A book file or folder.", show_default="the inbox's book for the date"),
+]
+
+
+class _View(StrEnum):
+    VALUATIONS = "valuations"
+    SENSITIVITIES = "sensitivities"
+    SCENARIOS = "scenarios"
+
+
+def price(
+    day: DateArgument,
+    book: _BookOption = None,
+    method: MethodOption = None,
+    risk: Annotated[bool, typer.Option("--risk/--no-risk", help="Add each deal's Greeks as columns.")] = False,
+    view: Annotated[
+        _View, typer.Option("--view", help="The rows to give. The last two imply --risk.")
+    ] = _View.VALUATIONS,
+    on_violation: OnViolationOption = None,
+    workers: WorkersOption = None,
+    format: FormatOption = None,
+    output: OutputOption = None,
+    home: HomeOption = None,
+    inbox: InboxOption = None,
+    db: DbOption = None,
+) -> None:
+    """Price a book at once, and store nothing."""
+    from dataclasses import replace
+
+    from flows.gates import checked_model, failed_checks
+    from flows.inputs import load_inputs
+    from flows.progress import Progress
+    from fxlv.cli import result_rows
+    from fxlv.config import load_config
+    from pricing_core.market import build_market
+
+    chosen = choose_format(format, output)
+    config = load_config(home=home, inbox=inbox, db=db, method=method, on_violation=on_violation, workers=workers)
+    risk = risk or view is not _View.VALUATIONS
+    if risk and config.settings.method == "paper":
+        raise SettingsError("the paper method gives PVs only: use --method standard for risk")
+    # Scenarios cost a revaluation each, so they are computed only where they are shown.
+    settings = config.settings if view is _View.SCENARIOS else replace(config.settings, scenarios=())
+
+    inputs = load_inputs(config.inbox, day, book=book, vol_time=config.vol_time)
+    warn(inputs.snapshot.warnings)
+    model, checks = checked_model(build_market(inputs.snapshot, inputs.holidays), settings)
+    warn(failed_checks(checks))
+
+    from pricing_core.valuation import value_book
+
+    result = value_book(model, inputs.book, inputs.fixings, risk=risk, workers=config.workers, on_progress=Progress())
+    warn(result.warnings)
+    columns = getattr(result_rows, view)(result)
+    emit(*result_rows.as_rows(columns, day, chosen), chosen, output)
+    if failed := int((result.valuations.status == "failed").sum()):
+        say(f"{failed:,} of {len(result.valuations):,} deals failed.")
+        if view is not _View.VALUATIONS:
+            warn(result_rows.failures(result.valuations))
+        raise typer.Exit(ExitStatus.SOME_FAILED)
+
+
+def check(
+    day: DateArgument,
+    book: _BookOption = None,
+    on_violation: OnViolationOption = None,
+    home: HomeOption = None,
+    inbox: InboxOption = None,
+    db: DbOption = None,
+) -> None:
+    """Read and check a date's inputs, and stop there."""
+    from flows.gates import stop_on_violation
+    from flows.inputs import load_inputs
+    from fxlv.cli.result_rows import failures
+    from fxlv.config import load_config
+    from pricing_core.checks import check_quotes
+    from pricing_core.market import build_market
+    from pricing_core.resolve import resolve_book
+
+    config = load_config(home=home, inbox=inbox, db=db, on_violation=on_violation)
+    inputs = load_inputs(config.inbox, day, book=book, vol_time=config.vol_time)
+    market = build_market(inputs.snapshot, inputs.holidays)
+    checks = check_quotes(market)
+    resolved = resolve_book(inputs.book, market, inputs.fixings)
+    warn([*inputs.snapshot.warnings, *resolved.warnings])
+
+    conventions = market.conventions
+    print(
+        f"Market  {market.pair} on {day}: spot {market.spot:.4f}, {len(market.quotes)} quotes on "
+        f"{len(market.smiles)} tenors, {conventions.delta} delta, {conventions.day_count}"
+    )
+    print(f"Checks  {sum(each.passed for each in checks)} of {len(checks)} pass")
+    for each in checks:
+        if not each.passed:
+            print(f"  {'violation' if each.is_violation else 'warning'}: {each}")
+    statuses = Counter(resolved.valuations.status.tolist())
+    print(f"Book    {_describe_book(len(inputs.book), statuses, day)}")
+    for line in failures(resolved.valuations):
+        print(f"  {line}")
+    stop_on_violation(checks, config.settings)
+    if statuses["failed"]:
+        raise typer.Exit(ExitStatus.SOME_FAILED)
+
+
+def _describe_book(deals: int, statuses: Counter[str], day: date) -> str:
+    counts = {"live" if status == "valued" else status: count for status, count in statuses.items()}
+    counts[f"traded after {day}"] = deals - statuses.total()
+    return ", ".join([f"{deals:,} deals", *(f"{count:,} {name}" for name, count in counts.items() if count)])
