@@ -125,7 +125,8 @@ def _write_vegas(connection: sa.Connection, run_id: int, risk: Sensitivities, li
 
     names, book_of_deal = np.unique(np.array(books, dtype=object), return_inverse=True)
     cells, row = np.unique(book_of_deal[deals] * len(tenors) + ranks, return_inverse=True)
-    sums = np.column_stack([np.bincount(row, np.where(np.isfinite(column), column, 0)) for column in values.T])
+    finite = np.where(np.isfinite(values), values, 0)
+    sums = np.array([np.bincount(row, column) for column in finite.T], dtype=np.float64).T
     insert(tables.run_vega_totals, {"book": names[cells // len(tenors)].tolist()}, cells % len(tenors), sums)
 
 

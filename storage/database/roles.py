@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from schemas.errors import SettingsError
 from storage.database import tables
 from storage.database.formats import VERSION_TABLE
-from storage.database.views import VIEWS
+from storage.database.views import LATEST
 
 
 def grant_read_only(connection: sa.Connection, role: str, password: str | None) -> None:
@@ -32,5 +32,5 @@ def grant_read_only(connection: sa.Connection, role: str, password: str | None) 
     run("GRANT CONNECT ON DATABASE {} TO {}", database, role)
     run("GRANT USAGE ON SCHEMA {} TO {}", schema, role)
     private = (VERSION_TABLE, tables.current_runs.name, tables.run_sensitivities.name)
-    for name in (*tables.metadata.tables, *private, *(f"latest_{view}" for view in VIEWS)):
+    for name in (*tables.metadata.tables, *private, *(f"latest_{view}" for view in LATEST)):
         run("GRANT SELECT ON {} TO {}", name, role)

@@ -30,7 +30,7 @@ def store_terms(connection: sa.Connection, run_id: int, day: date, book: Book, p
     rows = np.array(list(new.values()), dtype=np.int64)
     starts, ends = book.fixing_offsets[rows].tolist(), book.fixing_offsets[rows + 1].tolist()
     fixings = [day or "" for day in bulk.iso_dates(book.fixing_dates)] if starts != ends else []
-    columns = {
+    columns: bulk.Columns = {
         "terms_id": [known[digest] for digest in new],
         "digest": list(new),
         **{name: bulk.texts(getattr(book, name)[rows], bulk.MAX_KEY) for name in _TEXT_COLUMNS},

@@ -1,1 +1,175 @@
-VIEWS = ("valuations", "calibrations", "calibration_quotes", "local_vols", "sensitivities", "scenarios")
+"""The public views as rows in a steady order: the one query behind `fxlv results`, the JSON API and `Results`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from schemas.errors import SettingsError
+from schemas.runs import PUBLISHED
+from storage.database import bulk, records, tables
+from storage.database.reader import NoResultsError
+from storage.database.tables import current_runs, runs
+
+
+@dataclass(frozen=True)
+class View:
+    """`own` are the columns that follow valuation_date and run_id."""
+
+    source: sa.TableClause
+    own: str
+    filters: str
+    order: str = "line"
+
+    @property
+    def columns(self) -> dict[str, sa.ColumnClause[Any]]:
+        own = {name: self.source.c[name] for name in self.own.split()}
+        return {"valuation_date": runs.c.valuation_date, "run_id": runs.c.run_id, **own}
+
+    @property
+    def types(self) -> dict[str, type]:
+        """Each column's Python type: `object` for JSON."""
+        columns = self.columns.items()
+        return {name: object if isinstance(c.type, sa.JSON) else c.type.python_type for name, c in columns}
+
+
+LATEST = {
+    "valuations": View(
+        tables.run_valuations,
+        "deal_id book product status pv pv_pips std_error_pips message",
+        "deal_id book product status",
+    ),
+    "sensitivities": View(
+        tables.run_sensitivities,
+        "deal_id book measure tenor value",
+        "deal_id book measure tenor",
+        order="line tenor_rank measure_rank",
+    ),
+    "scenarios": View(tables.run_scenarios, "scenario book pv pnl message", "scenario book"),
+    "calibrations": View(
+        tables.run_calibrations, "pair pricer c0 avg_error max_error iterations seconds", "pair pricer"
+    ),
+    "calibration_quotes": View(
+        tables.run_calibration_quotes,
+        "pair pricer tenor point market_vol model_vol strike market_price model_price error",
+        "pair pricer tenor point",
+    ),
+    "local_vols": View(tables.run_local_vols, "pair pricer day state vol", "pair pricer"),
+}
+VIEWS = {
+    **LATEST,
+    "checks": View(tables.checks, "name tenor passed detail", "name tenor"),
+    "runs": View(runs, " ".join(runs.c.keys()[2:]), "method status"),
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Rows of a view: those of `day` (by default the newest date), of the dates from `since` to it, or of one run.
+
+    `runs` has every attempt, newest first, and by default every date. `checks` has each date's newest finished attempt,
+    published or not. `filters` keeps the rows whose columns equal the values.
+    """
+
+    view: str
+    day: date | None = None
+    since: date | None = None
+    run_id: int | None = None
+    filters: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.view not in VIEWS:
+            raise SettingsError(f"there is no view {self.view!r}: choose from {', '.join(VIEWS)}")
+        allowed = VIEWS[self.view].filters.split()
+        for name, value in self.filters.items():
+            if name not in allowed:
+                raise SettingsError(f"{self.view} cannot be filtered by {name!r}, only by {', '.join(allowed)}")
+            if not isinstance(value, str):
+                raise SettingsError(f"the filter {name} needs text, not {value!r}")
+        if self.run_id is not None and (self.day or self.since):
+            raise SettingsError("give a run or dates, not both")
+        if self.since and self.day and self.since > self.day:
+            raise SettingsError(f"the first date, {self.since}, is after the last, {self.day}")
+
+    @property
+    def columns(self) -> list[str]:
+        return list(VIEWS[self.view].columns)
+
+
+class Rows:
+    """A selection, found in the database. Raises NoResultsError, saying why, if no run answers to it."""
+
+    def __init__(self, connection: sa.Connection, selection: Selection) -> None:
+        self._connection = connection
+        view = VIEWS[selection.view]
+        source = view.source.c
+        query = sa.select(*(source[name] for name in view.own.split())).where(
+            *(source[name] == bulk.text(value, bulk.MAX_KEY) for name, value in selection.filters.items())
+        )
+        # Each part is a query, and the cells that go before its rows.
+        self._parts: list[tuple[tuple[Any, ...], sa.Select[Any]]]
+        if selection.view == "runs":
+            self.run_ids = []
+            query = query.with_only_columns(*view.columns.values()).where(*_wanted(connection, selection))
+            self._parts = [((), query.order_by(runs.c.run_id.desc()))]
+        else:
+            found = _find_runs(connection, selection)
+            self.run_ids = [run_id for _, run_id in found]
+            query = query.order_by(*(source[name] for name in view.order.split()))
+            self._parts = [((day, run_id), query.where(source.run_id == run_id)) for day, run_id in found]
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        for first, query in self._parts:
+            for rows in self._connection.execute(query, execution_options={"yield_per": 20_000}).partitions():
+                yield from ((*first, *row) for row in rows)
+
+    def page(self, offset: int, limit: int) -> tuple[list[tuple[Any, ...]], int]:
+        """Some of the rows, and the count of them all."""
+        rows: list[tuple[Any, ...]] = []
+        total = 0
+        for first, query in self._parts:
+            counting = query.order_by(None).with_only_columns(sa.func.count(), maintain_column_froms=True)
+            count = self._connection.execute(counting).scalar_one()
+            if len(rows) < limit and total + count > offset:
+                wanted = query.offset(max(offset - total, 0)).limit(limit - len(rows))
+                rows += [(*first, *row) for row in self._connection.execute(wanted)]
+            total += count
+        return rows, total
+
+
+def published_dates(connection: sa.Connection) -> Sequence[date]:
+    return connection.scalars(sa.select(current_runs.c.valuation_date).order_by(current_runs.c.valuation_date)).all()
+
+
+def _wanted(connection: sa.Connection, selection: Selection) -> list[sa.ColumnElement[bool]]:
+    """The selection's dates or run, as conditions on `runs`."""
+    if selection.run_id is not None:
+        if not records.numbered_run(connection, selection.run_id):
+            raise NoResultsError(f"there is no run {selection.run_id}")
+        return [runs.c.run_id == selection.run_id]
+    first, last = selection.since or selection.day or date.min, selection.day or date.max
+    return [runs.c.valuation_date.between(first, last)]
+
+
+def _find_runs(connection: sa.Connection, selection: Selection) -> list[tuple[date, int]]:
+    wanted = _wanted(connection, selection)
+    eligible = runs.c.status != "running" if selection.view == "checks" else runs.c.status.in_(PUBLISHED)
+    query = sa.select(runs.c.valuation_date, sa.func.max(runs.c.run_id)).where(eligible, *wanted)
+    query = query.group_by(runs.c.valuation_date).order_by(runs.c.valuation_date.desc())
+    if found := connection.execute(query if selection.since else query.limit(1)).all():
+        return [(day, run_id) for day, run_id in reversed(found)]
+
+    asked = ""
+    if selection.since:
+        asked = f" from {selection.since}" + (f" to {selection.day}" if selection.day else "")
+    elif selection.day or selection.run_id:
+        asked = f" for {selection.day or f'run {selection.run_id}'}"
+    reason = f"there are no results{asked}"
+    if attempt := records.find_run(connection, *wanted):
+        reason += f": run {attempt.run_id} is {attempt.status}"
+        reason += f" ({attempt.message.splitlines()[0][:300]})" if attempt.message else ""
+    elif dates := published_dates(connection):
+        reason += f": the dates with results go from {dates[0]} to {dates[-1]}"
+    raise NoResultsError(reason)

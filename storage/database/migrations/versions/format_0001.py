@@ -29,6 +29,17 @@ def upgrade() -> None:
         # Statistics never know the newest run, so the planner would take it for one row and join it by nested scans.
         for table in ("run_valuations", "run_vegas"):
             op.execute(f"ALTER TABLE {table} ALTER COLUMN run_id SET STATISTICS 0")
+    else:
+        # With no statistics SQLite takes a run for ten rows, and reads all of it to find one deal. These are typical.
+        op.execute("ANALYZE sqlite_master")
+        op.execute("""
+            INSERT INTO sqlite_stat1 VALUES
+                ('run_valuations', 'run_valuations', '5000000 20000 1'),
+                ('run_valuations', 'run_valuations_by_deal', '5000000 20000 1'),
+                ('run_vegas', 'run_vegas', '40000000 160000 8 1'),
+                ('deal_terms', 'deal_terms', '100000 1')
+        """)
+        op.execute("ANALYZE sqlite_master")
 
 
 def _required(kind: Any, names: str) -> list[sa.Column[Any]]:
@@ -174,19 +185,17 @@ def _create_views() -> None:
     every_run, latest = [], []
     for rank, measure in enumerate(f"{_GREEKS} {_BUCKETS}".split()):
         if measure in _GREEKS.split():
-            source, tenor_rank, tenor, value = "v", "-1", "CAST('' AS TEXT)", f"v.{measure}"
-            tables = "run_valuations v WHERE"
+            tenor_rank, tenor, value = "-1", "CAST('' AS TEXT)", f"v.{measure}"
+            rows = f"run_valuations v WHERE {value} IS NOT NULL"
         else:
-            source, tenor_rank, tenor, value = "b", "b.tenor_rank", "b.tenor", f"b.{measure}"
-            tables = "run_vegas b CROSS JOIN run_valuations v WHERE v.run_id = b.run_id AND v.line = b.line AND"
+            tenor_rank, tenor, value = "b.tenor_rank", "b.tenor", f"b.{measure}"
+            rows = "run_valuations v CROSS JOIN run_vegas b WHERE b.run_id = v.run_id AND b.line = v.line"
+            rows += f" AND {value} IS NOT NULL"
         shown = f"v.deal_id, v.book, CAST('{measure}' AS TEXT) AS measure, {tenor} AS tenor, {value} AS value"
-        every_run.append(
-            f"SELECT {source}.run_id, {source}.line, {tenor_rank} AS tenor_rank, {rank} AS measure_rank, {shown} "
-            f"FROM {tables} {value} IS NOT NULL"
-        )
+        ranks = f"{tenor_rank} AS tenor_rank, {rank} AS measure_rank"
+        every_run.append(f"SELECT v.run_id, v.line, {ranks}, {shown} FROM {rows}")
         latest.append(
-            f"SELECT c.valuation_date, c.run_id, {shown} "
-            f"FROM current_runs c CROSS JOIN {tables} {value} IS NOT NULL AND {source}.run_id = c.run_id"
+            f"SELECT c.valuation_date, c.run_id, {shown} FROM current_runs c CROSS JOIN {rows} AND v.run_id = c.run_id"
         )
     op.execute("CREATE VIEW run_sensitivities AS\n" + "\nUNION ALL ".join(every_run))
     op.execute("CREATE VIEW latest_sensitivities AS\n" + "\nUNION ALL ".join(latest))

@@ -1,0 +1,143 @@
+"""The dashboard's queries on deals: the list, one deal, and what changed between two runs."""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from storage.database import bulk
+from storage.database.reports import Row, recent_runs
+from storage.database.tables import GREEKS, deal_terms, run_valuations, run_vegas
+
+_deals = run_valuations.c
+_with_terms = run_valuations.join(deal_terms, deal_terms.c.terms_id == _deals.terms_id)
+
+COLUMNS = {
+    **{name: _deals[name] for name in ("deal_id", "book", "product")},
+    **{column.name: column for column in deal_terms.c if column.name not in ("terms_id", "digest")},
+    **{name: _deals[name] for name in ("status", "pv", "pv_pips", "std_error_pips", *GREEKS, "message")},
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DealSearch:
+    """A run's deals. `text` is sought in the id, book and counterparty, in any case. None does not filter."""
+
+    run_id: int
+    text: str = ""
+    book: str | None = None
+    product: str | None = None
+    status: str | None = None
+    sort: str | None = None  # one of COLUMNS; None is the book's own order
+    descending: bool = False
+
+    def _select(self, *columns: sa.ColumnElement[Any], terms: bool) -> sa.Select[Any]:
+        query = sa.select(*columns).select_from(_with_terms if terms or self.text else run_valuations)
+        for name in ("book", "product", "status"):
+            if (value := getattr(self, name)) is not None:
+                query = query.where(_deals[name] == _stored(value))
+        if self.text:
+            sought = (COLUMNS[name] for name in ("deal_id", "book", "counterparty"))
+            query = query.where(sa.or_(*(column.icontains(_stored(self.text), autoescape=True) for column in sought)))
+        return query.where(_deals.run_id == self.run_id)
+
+    def _order(self) -> list[sa.ColumnElement[Any]]:
+        if self.sort is None:
+            return [_deals.line]
+        column = COLUMNS[self.sort]
+        return [(column.desc() if self.descending else column.asc()).nulls_last(), _deals.line]
+
+    def totals(self, connection: sa.Connection) -> Row:
+        sums = (sa.func.sum(_deals[name]).label(name) for name in ("pv", *GREEKS))
+        return connection.execute(self._select(sa.func.count().label("deals"), *sums, terms=False)).one()
+
+    def page(self, connection: sa.Connection, offset: int, limit: int) -> Sequence[Row]:
+        # Sort narrow rows, and fetch the rest only for those on the page.
+        narrow = self._select(_deals.line, terms=self.sort is not None and self.sort in deal_terms.c)
+        lines = connection.scalars(narrow.order_by(*self._order()).offset(offset).limit(limit)).all()
+        query = self._select(*COLUMNS.values(), terms=True).where(_deals.line.in_(lines))
+        return connection.execute(query.order_by(*self._order())).all()
+
+    def every_row(self, connection: sa.Connection) -> Iterator[Row]:
+        query = self._select(*COLUMNS.values(), terms=True).order_by(*self._order())
+        return iter(connection.execute(query, execution_options={"yield_per": 20_000}))
+
+
+def _stored(key: str) -> str:
+    return bulk.text(key, bulk.MAX_KEY)
+
+
+def deal_rows(connection: sa.Connection, run_id: int, deal_id: str, limit: int) -> list[Row]:
+    """One row, unless failed rows share the id."""
+    query = sa.select(_deals.line, *COLUMNS.values()).select_from(_with_terms)
+    query = query.where(_deals.run_id == run_id, _deals.deal_id == _stored(deal_id))
+    return sorted(connection.execute(query.limit(limit)), key=lambda row: row.line)
+
+
+def deal_vegas(connection: sa.Connection, run_id: int, line: int) -> Sequence[Row]:
+    query = sa.select(run_vegas).where(run_vegas.c.run_id == run_id, run_vegas.c.line == line)
+    return connection.execute(query.order_by(run_vegas.c.tenor_rank)).all()
+
+
+def deal_history(connection: sa.Connection, deal_id: str, day: date) -> Sequence[Row]:
+    """A row for each recent date on which the deal was in the book, oldest first."""
+    recent, named = recent_runs(day), run_valuations.alias("named")
+    line = sa.select(named.c.line).where(named.c.run_id == recent.c.run_id, named.c.deal_id == _stored(deal_id))
+    figures = (_deals[name] for name in ("status", "pv", "pv_pips", "std_error_pips", *GREEKS))
+    query = sa.select(recent.c.valuation_date, *figures).where(
+        _deals.run_id == recent.c.run_id, _deals.line == line.limit(1).correlate(recent).scalar_subquery()
+    )
+    return connection.execute(query.order_by(recent.c.valuation_date)).all()
+
+
+class Mover(NamedTuple):
+    deal_id: str
+    book: str
+    kind: str
+    before: float
+    now: float
+
+
+class PvChange(NamedTuple):
+    """`parts` has a count of deals and their change in CNY for each kind. The parts sum to the whole change."""
+
+    parts: dict[str, tuple[int, float]]
+    movers: list[Mover]
+
+
+def pv_change(connection: sa.Connection, before_id: int, now_id: int, movers: int) -> PvChange:
+    """Deals are continuing, new or ended, or `failed` if valued in one run and failed in the other."""
+    before, now = (_live_pvs(connection, run_id) for run_id in (before_id, now_id))
+    moves: dict[str, dict[str, float]] = {"continuing": {}, "new": {}, "ended": {}, "failed": {}}
+    for deal_id, pv in now.items():
+        if pv is not None:
+            if (old := before.get(deal_id)) is not None:
+                moves["continuing"][deal_id] = pv - old
+            else:
+                moves["failed" if deal_id in before else "new"][deal_id] = pv
+    for deal_id, old in before.items():
+        if old is not None and now.get(deal_id) is None:
+            moves["failed" if deal_id in now else "ended"][deal_id] = -old
+
+    real = (
+        (abs(move), deal_id, kind) for kind in ("continuing", "new", "ended") for deal_id, move in moves[kind].items()
+    )
+    largest = [(deal_id, kind) for size, deal_id, kind in heapq.nlargest(movers, real) if size]
+    named = sa.select(_deals.run_id, _deals.deal_id, _deals.book).where(
+        _deals.run_id.in_((before_id, now_id)), _deals.deal_id.in_([deal_id for deal_id, _ in largest])
+    )
+    books = {row.deal_id: row.book for row in sorted(connection.execute(named), key=lambda row: row.run_id == now_id)}
+    return PvChange(
+        {kind: (len(part), math.fsum(part.values())) for kind, part in moves.items()},
+        [Mover(name, books[name], kind, before.get(name) or 0.0, now.get(name) or 0.0) for name, kind in largest],
+    )
+
+
+def _live_pvs(connection: sa.Connection, run_id: int) -> dict[str, float | None]:
+    """None for a failed deal. Exercised and expired deals, which are worth nothing, are left out."""
+    query = sa.select(_deals.deal_id, _deals.pv).where(_deals.run_id == run_id, _deals.status.in_(("valued", "failed")))
+    return dict(map(tuple, connection.execute(query).all()))

@@ -1,0 +1,45 @@
+"""The database as everything but a run uses it: read-only."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from schemas.errors import StorageError
+from storage.database import formats
+from storage.database.connection import Store
+
+
+class NoResultsError(StorageError):
+    """The database is sound, but does not hold what was asked for."""
+
+
+class EmptyDatabaseError(NoResultsError):
+    """No run has ever been stored."""
+
+
+class Reader:
+    """Creates nothing and changes nothing. The database need not exist yet."""
+
+    def __init__(self, url: str | Path) -> None:
+        self._store = Store(url, read_only=True)
+        self.name = self._store.name
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        """A connection for the queries in this package. It sees one state of the database, whatever is published."""
+        empty = EmptyDatabaseError(f"there are no results in {self.name} yet: `fxlv run` or `fxlv demo` makes some")
+        with self._store.errors():
+            if self._store.path and not self._store.path.exists():
+                raise empty
+        with self._store.transaction() as connection:
+            found = formats.stored_format(self._store, connection)
+            if found is None:
+                raise empty
+            if found != formats.FORMAT:
+                raise StorageError(f"the database {self.name} has an older format ({found}): the next run upgrades it")
+            yield connection
+
+    def close(self) -> None:
+        self._store.engine.dispose()
