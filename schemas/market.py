@@ -55,8 +55,8 @@ class Snapshot:
     """The quotes of one pair on one date.
 
     `smiles` rise strictly by expiry, all after the valuation date. `forwards` are outrights by value date, at least
-    two. `discounts` are CNY discount factors, at least two; if they start after the valuation date they count from
-    their first date, and are extended back at their first rate.
+    two. `discounts` are CNY discount factors, at least two, that count from the valuation date. If the first is 1 on a
+    later day up to the spot date, they count from that day, and are extended back at their first rate.
     """
 
     pair: str

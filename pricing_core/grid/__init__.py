@@ -1,0 +1,1 @@
+"""The standard method's finite-difference engine, for Americans and Europeans."""

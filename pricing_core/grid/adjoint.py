@@ -1,0 +1,167 @@
+"""The exact derivatives of lattice values: one pass forward in time, against what the backward pass recorded.
+
+The forward pass carries the probability of reaching each node unexercised. Exercise decisions need no derivative,
+because they are optimal.
+"""
+
+import numpy as np
+
+from pricing_core.grid.backward import (
+    Exercise,
+    Options,
+    last_step,
+    roll_back_block,
+    whole_day,
+    write_exercise_lines,
+    write_payoff,
+)
+from pricing_core.grid.lattice import ABOVE, BACK, BELOW, CARRY, HERE, Lattice
+from pricing_core.jit import kernel, subroutine
+from pricing_core.simd import LANES, Vector, load, splat, store, where_positive
+from pricing_core.surface import state_position
+from schemas.arrays import Floats, Ints
+
+# The parts of an option's value: the USD and the CNY that early exercise moves, each also weighted by the day on which
+# it settles, then the payoff at expiry and the CNY in it. Each CNY part is positive for a call.
+EARLY_ASSET, EARLY_ASSET_DAYS, EARLY_CASH, EARLY_CASH_DAYS, FINAL_VALUE, FINAL_CASH = range(6)
+
+_STRIKE_STEP = 1e-7
+
+
+@subroutine
+def _step_forward(lattice: Lattice, step: int, size: int, weights: Floats, multipliers: Floats) -> None:
+    """The transpose of a backward step. `multipliers` gets the adjoint of each row of the scheme."""
+    operators = lattice.operators
+    carried = load(weights, 1)
+    for node in range(2, size):
+        carried = load(weights, node) - operators[step, node - 1, BACK] * carried
+        store(weights, node, carried)
+    above, here, carried = load(weights, size - 1), splat(0.0), splat(0.0)
+    for node in range(size - 2, 0, -1):
+        row = load(weights, node) - carried
+        carried = operators[step, node, CARRY] * row
+        store(multipliers, node, lattice.pivots[step, node] * row)
+        store(weights, node + 1, above + operators[step, node, ABOVE] * row)
+        above, here = here + operators[step, node, HERE] * row, operators[step, node, BELOW] * row
+    store(weights, 1, above)
+    store(weights, 0, load(weights, 0) + here - carried)
+
+
+@subroutine
+def _to_later_mesh(lattice: Lattice, stage: int, weights: Floats, spare: Floats) -> None:
+    for node in range(len(weights)):
+        store(spare, node, load(weights, node))
+        store(weights, node, 0.0)
+    for node in range(lattice.sizes[stage]):
+        for near in range(4):
+            target = lattice.stencils[stage, node] + near
+            store(weights, target, load(weights, target) + lattice.blends[stage, node, near] * load(spare, node))
+
+
+@subroutine
+def _add_vol_effects(
+    lattice: Lattice, step: int, phi_table: Floats, multipliers: Floats, changes: Floats, by_state: Floats
+) -> Vector:
+    """Fill `by_state` with d value / d (this step's vol at each state knot). Returns d value / d ln c0."""
+    stage, states, per_scale = lattice.stages[step], lattice.vols.shape[1], 1 / lattice.scales[step]
+    size, masses = lattice.sizes[stage], lattice.masses
+    for state in range(states):
+        store(by_state, state, 0.0)
+    by_c0 = splat(0.0)
+    for cell in range(size - 1):
+        for point in range(2):
+            effect = splat(0.0)
+            for node in range(max(cell, 1), min(cell + 2, size - 1)):
+                sample = 2 * (cell - node + 1) + point
+                change = masses[stage, node, sample, 0] * load(changes, (step, node - 1))
+                change += masses[stage, node, sample, 1] * load(changes, (step, node))
+                change += masses[stage, node, sample, 2] * load(changes, (step, node + 1))
+                effect += change * load(multipliers, node)
+            deviations = lattice.samples[stage, 2 * cell + point] * per_scale
+            knot, weight, slope = state_position(phi_table, deviations, states)
+            rise = lattice.vols[step, knot + 1] - lattice.vols[step, knot]
+            factor = 2 / (lattice.vols[step, knot] + weight * rise) ** 3
+            store(by_state, knot, load(by_state, knot) + factor * (1 - weight) * effect)
+            store(by_state, knot + 1, load(by_state, knot + 1) + factor * weight * effect)
+            by_c0 -= factor * rise * slope * deviations * effect
+    return by_c0
+
+
+@subroutine
+def _take_exercised(lattice: Lattice, step: int, gains: Floats, weights: Floats) -> tuple[Vector, Vector]:
+    """Remove the weight that exercises at the end of a step. Returns its sum, and its sum times X."""
+    stage = lattice.stages[step]
+    chance, mean = splat(0.0), splat(0.0)
+    for node in range(lattice.sizes[stage]):
+        taken = where_positive(load(gains, (step, node)), load(weights, node), 0.0)
+        store(weights, node, load(weights, node) - taken)
+        chance += taken
+        mean += taken * lattice.nodes[stage, node]
+    return chance, mean
+
+
+@subroutine
+def _take_expired(
+    lattice: Lattice, stage: int, options: Options, deal: int, weights: Floats, spare: Floats, parts: Floats
+) -> None:
+    """Value a deal's payoff on the weight that reaches its expiry, and remove that weight."""
+    lane = deal % LANES
+    for side in range(2):
+        moneyness = options.moneyness[deal] * (1 + side * _STRIKE_STEP)
+        write_payoff(lattice, stage, options.sign[deal], moneyness, options.size[deal], spare, side)
+    for node in range(lattice.sizes[stage]):
+        parts[FINAL_VALUE, deal] += weights[node, lane] * spare[node, 0]
+        parts[FINAL_CASH, deal] += weights[node, lane] * (spare[node, 0] - spare[node, 1]) / _STRIKE_STEP
+        weights[node, lane] = 0.0
+
+
+@kernel
+def differentiate(
+    lattice: Lattice,
+    options: Options,
+    exercise: Exercise,
+    settle_days: Floats,
+    time_knots: tuple[Ints, Floats],
+    phi_table: Floats,
+    work: tuple[Floats, Floats, Floats],
+    tape: tuple[Floats, Floats],
+    by_knot: Floats,
+) -> tuple[Floats, Floats]:
+    """For options that rise by expiry, held past today: the parts of their values, and d value / d ln c0.
+
+    Adds d value / d vol to `by_knot`: by block of 16 options, time knot, state knot and lane.
+    """
+    count, (weights, spare, lines), (changes, gains) = len(options.sign), work, tape
+    parts, by_c0 = np.zeros((6, len(by_knot) * LANES)), np.zeros(len(by_knot) * LANES)
+    by_state, signs, strikes = np.zeros((by_knot.shape[2], LANES)), np.zeros(LANES), np.zeros(LANES)
+    for block in range(len(by_knot)):
+        start = oldest = block * LANES
+        roll_back_block(lattice, options, exercise, start, work, changes, gains)
+        for lane in range(min(LANES, count - start)):
+            signs[lane], strikes[lane] = options.sign[start + lane], options.strike[start + lane]
+        for node in range(len(weights)):
+            store(weights, node, 1.0 if node == lattice.sizes[0] // 2 else 0.0)
+        for step in range(last_step(lattice, options, start) + 1):
+            stage, day = lattice.stages[step], whole_day(lattice.times[step + 1])
+            if step > 0 and stage != lattice.stages[step - 1]:
+                _to_later_mesh(lattice, stage - 1, weights, spare)
+            _step_forward(lattice, step, lattice.sizes[stage], weights, spare)
+            store(
+                by_c0, start, load(by_c0, start) + _add_vol_effects(lattice, step, phi_table, spare, changes, by_state)
+            )
+            for later in range(2):
+                share = time_knots[1][step] if later else 1 - time_knots[1][step]
+                for state in range(len(by_state)):
+                    place = (block, time_knots[0][step] + later, state)
+                    store(by_knot, place, load(by_knot, place) + share * load(by_state, state))
+            while oldest < min(start + LANES, count) and options.expiry_day[oldest] == day:
+                _take_expired(lattice, stage, options, oldest, weights, spare, parts)
+                oldest += 1
+            if write_exercise_lines(options, exercise, start, day, lines):
+                chance, mean = _take_exercised(lattice, step, gains, weights)
+                asset = load(signs, 0) * mean * exercise.asset[day]
+                cash = load(signs, 0) * load(strikes, 0) * chance * exercise.cash[day]
+                for part, amount in ((EARLY_ASSET, asset), (EARLY_CASH, cash)):
+                    store(parts, (part, start), load(parts, (part, start)) + amount)
+                    store(parts, (part + 1, start), load(parts, (part + 1, start)) + amount * settle_days[day])
+    return parts, by_c0

@@ -1,0 +1,88 @@
+"""Values and derivatives of Americans and Europeans on a surface."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_core.contracts import Vanillas
+from pricing_core.grid.adjoint import EARLY_ASSET, EARLY_CASH, FINAL_VALUE, differentiate
+from pricing_core.grid.backward import Exercise, Options, holding_values
+from pricing_core.grid.lattice import PRICING, Lattice, build_lattice
+from pricing_core.market import Market, Quotes
+from pricing_core.simd import LANES, aligned_zeros
+from pricing_core.surface import PHI_TABLE, time_knots
+from schemas.arrays import Floats, Ints
+from schemas.settings import Settings
+from schemas.surface import Surface
+
+
+class Derivatives(NamedTuple):
+    """Of the value of holding each option past today."""
+
+    parts: Floats  # by part, as `adjoint` names them, and option
+    by_surface: Floats  # by option: d value / d ln vol at each knot, then d value / d ln c0
+
+    @property
+    def value(self) -> Floats:
+        value: Floats = self.parts[EARLY_ASSET] - self.parts[EARLY_CASH] + self.parts[FINAL_VALUE]
+        return value
+
+
+def price_vanillas(market: Market, surface: Surface, deals: Vanillas, settings: Settings) -> Floats:
+    lattice = build_lattice(surface, int(deals.expiry_day.max()), PRICING.refined(settings.grid_refinement))
+    holding = values_on(lattice, *terms_of(market, deals))
+    return np.maximum(holding, exercise_today(market, deals))
+
+
+def exercise_today(market: Market, deals: Vanillas) -> Floats:
+    """The payoff now, where the window is open; else 0."""
+    is_open = (deals.first_day <= 0) & market.calendar.is_business_day(market.valuation_date)
+    return is_open * np.maximum(deals.sign * (market.spot - deals.strike), 0) * market.discounts.at(market.spot_day)
+
+
+def terms_of(market: Market, deals: Vanillas) -> tuple[Options, Exercise]:
+    days = np.arange(deals.expiry_day.max() + 1)
+    rates, cash = market.expected_rates(days), market.discounts.at(market.spot_days(days))
+    forward = rates[deals.expiry_day]
+    size = forward * market.discounts.at(deals.delivery_day)
+    options = Options(deals.sign, deals.strike / forward, size, deals.strike, deals.first_day, deals.expiry_day)
+    return options, Exercise(market.are_business_days(days), rates * cash, cash)
+
+
+def terms_of_quotes(quotes: Quotes) -> tuple[Options, Exercise]:
+    """The quoted options, sized so that each is worth 1 in the market."""
+    days, unused = quotes.expiry_day, np.zeros(quotes.expiry_day.max() + 1)
+    options = Options(quotes.sign, quotes.moneyness, 1 / quotes.unit_price, quotes.strike, days, days)
+    return options, Exercise(unused > 0, unused, unused)
+
+
+def values_on(lattice: Lattice, options: Options, exercise: Exercise) -> Floats:
+    """The value of holding each option past today."""
+    by_expiry, restore = _by_expiry(options)
+    return holding_values(lattice, by_expiry, exercise, _workspace(lattice))[restore]
+
+
+def derivatives_on(
+    lattice: Lattice, surface: Surface, options: Options, exercise: Exercise, settle_days: Ints | None = None
+) -> Derivatives:
+    """`settle_days` gives, by day, when exercise is paid; Europeans need none."""
+    by_expiry, restore = _by_expiry(options)
+    knots = time_knots(surface, (lattice.times[1:] + lattice.times[:-1]) / 2)
+    by_knot = aligned_zeros((-(-len(restore) // LANES), *surface.vols.shape, LANES))
+    tape = (aligned_zeros((*lattice.pivots.shape, LANES)), aligned_zeros((*lattice.pivots.shape, LANES)))
+    days = np.zeros(0) if settle_days is None else settle_days.astype(np.float64)
+    work = _workspace(lattice)
+    parts, by_c0 = differentiate(lattice, by_expiry, exercise, days, knots, PHI_TABLE, work, tape, by_knot)
+    by_log_vol = np.moveaxis(by_knot, 3, 1).reshape(-1, surface.vols.size) * surface.vols.ravel()
+    return Derivatives(parts[:, restore], np.column_stack([by_log_vol, by_c0])[restore])
+
+
+def _by_expiry(options: Options) -> tuple[Options, Ints]:
+    """The options by rising expiry, so that those in one vector start together, and the order that undoes it."""
+    order = np.argsort(options.expiry_day, kind="stable")
+    return Options._make(column[order] for column in options), np.argsort(order)
+
+
+def _workspace(lattice: Lattice) -> tuple[Floats, Floats, Floats]:
+    width = lattice.nodes.shape[1]
+    return aligned_zeros((width, LANES)), aligned_zeros((width, LANES)), aligned_zeros((2, LANES))

@@ -1,0 +1,14 @@
+"""Deals whose payoff is known today, and so needs no model."""
+
+import numpy as np
+
+from pricing_core.contracts import Asians
+from pricing_core.market import Market
+from schemas.arrays import Floats
+
+
+def known_values(market: Market, deals: Asians) -> Floats:
+    """CNY per USD, for the buyer. Any fixing still open is today's, at spot."""
+    average = deals.average_at(np.array([market.spot]))
+    payoff = deals.sign * np.where(deals.on_strike, market.spot - average, average - deals.strike)
+    return np.where(deals.exercised, payoff, np.maximum(payoff, 0)) * market.discounts.at(deals.delivery_day)

@@ -1,0 +1,204 @@
+"""A 16-lane vector type for numba kernels.
+
+LLVM will not vectorise a recurrence over one array by itself, and what it does vectorise can round differently in a
+loop's remainder. With explicit vectors every lane does the same arithmetic, whatever its neighbours hold, and LLVM
+splits them into the widest registers that the machine has. Arithmetic operators work on them, and take a scalar on
+either side. Nothing here checks bounds.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+
+Vector = Any  # exists in compiled code only
+_Typed = tuple[Any, Callable[..., Any]] | None  # an intrinsic's signature and its code generator
+_intrinsic: Callable[[Callable[..., _Typed]], Callable[..., Vector]] = intrinsic
+_I32 = ir.IntType(32)
+
+
+class _VectorType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), LANES))
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, len(order)), order))
+
+
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: _VectorType) -> Any:
+    if isinstance(kind, _VectorType):
+        return value
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, kind, vector.dtype), _I32(0))
+    return _shuffle(builder, first, [0] * LANES)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The element that an array and an index name. Indices left off the end are 0."""
+    array, index = signature.args[:2]
+    if isinstance(index, types.BaseTuple):
+        given = list(zip(cgutils.unpack_tuple(builder, arguments[1]), index, strict=True))
+    else:
+        given = [(arguments[1], index)]
+    indices = [context.cast(builder, value, kind, types.intp) for value, kind in given]
+    indices += [context.get_constant(types.intp, 0)] * (array.ndim - len(indices))
+    fields = context.make_array(array)(context, builder, arguments[0])
+    return cgutils.get_item_pointer(context, builder, array, fields, indices)
+
+
+@_intrinsic
+def load(_: Any, array: Any, index: Any) -> _Typed:
+    """The 16 elements from `array[index]` on, of a C-contiguous array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)
+        address = builder.bitcast(_address(context, builder, signature, arguments), vector.as_pointer())
+        return builder.load(address, align=4, typ=vector)
+
+    return (_VectorType(array.dtype)(array, index), generate) if array.layout == "C" else None
+
+
+@_intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> _Typed:
+    """Write 16 elements from `array[index]` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = _broadcast(context, builder, arguments[2], value, _VectorType(array.dtype))
+        address = builder.bitcast(_address(context, builder, signature, arguments), vector.type.as_pointer())
+        builder.store(vector, address, align=4)
+
+    fits = array.layout == "C" and getattr(value, "dtype", array.dtype) == array.dtype
+    return (types.none(array, index, value), generate) if fits else None
+
+
+@_intrinsic
+def gather(_: Any, array: Any, index: Any, offsets: Any) -> _Typed:
+    """For each lane, the element that lies its offset past `array[index]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        base = _address(context, builder, signature, arguments)
+        result = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        for lane in map(_I32, range(LANES)):
+            offset = builder.zext(builder.extract_element(arguments[2], lane), ir.IntType(64))
+            result = builder.insert_element(result, builder.load(builder.gep(base, [offset])), lane)
+        return result
+
+    return _VectorType(array.dtype)(array, index, offsets), generate
+
+
+@_intrinsic
+def splat(_: Any, value: Any) -> _Typed:
+    """A scalar in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _broadcast(context, builder, arguments[0], value, signature.return_type)
+
+    return _VectorType(value)(value), generate
+
+
+@_intrinsic
+def total(_: Any, vector: Any) -> _Typed:
+    """The sum of the lanes, as a double."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rest, width = arguments[0], LANES
+        if vector.dtype == types.float32:
+            rest = builder.fpext(rest, ir.VectorType(ir.DoubleType(), LANES))
+        while width := width // 2:
+            halves = (_shuffle(builder, rest, list(range(start, start + width))) for start in (0, width))
+            rest = builder.fadd(*halves)
+        return builder.extract_element(rest, _I32(0))
+
+    return types.float64(vector), generate
+
+
+@_intrinsic
+def where_positive(_: Any, test: Any, then: Any, otherwise: Any) -> _Typed:
+    """`then` in the lanes where `test` is above zero, and `otherwise` in the rest."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = [_broadcast(context, builder, *pair, test) for pair in zip(arguments, signature.args, strict=True)]
+        return builder.select(builder.fcmp_ordered(">", values[0], ir.Constant(values[0].type, None)), *values[1:])
+
+    return test(test, then, otherwise), generate
+
+
+def _conversion(instruction: str, dtype: Any) -> Callable[..., Vector]:
+    def convert(_: Any, vector: Any) -> _Typed:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(arguments[0], context.get_value_type(signature.return_type))
+
+        return _VectorType(dtype)(vector), generate
+
+    return _intrinsic(convert)
+
+
+truncate = _conversion("fptosi", types.uint32)  # of singles that are not negative
+to_singles = _conversion("sitofp", types.float32)
+bits_as_singles = _conversion("bitcast", types.float32)
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any]) -> Callable[..., Vector]:
+    def apply(_: Any, left: Any, right: Any) -> _Typed:
+        vectors = {kind for kind in (left, right) if isinstance(kind, _VectorType)}
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            return emit(builder, *(_broadcast(context, builder, *pair, signature.return_type) for pair in pairs))
+
+        return (vectors.pop()(left, right), generate) if len(vectors) == 1 else None
+
+    return _intrinsic(apply)
+
+
+maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+def _define_operator(name: str, on_floats: str | None, on_integers: str) -> None:
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        if on_floats is None or isinstance(left.type.element, ir.IntType):
+            return getattr(builder, on_integers)(left, right)
+        return getattr(builder, on_floats)(left, right, flags=["contract"])  # a * b + c becomes one instruction
+
+    operation = _binary(emit)
+
+    def implement(left, right):  # type: ignore[no-untyped-def]  # numba wants it annotated as the lambda is
+        if isinstance(left, _VectorType) or isinstance(right, _VectorType):
+            return lambda left, right: operation(left, right)
+        return None
+
+    for spelling in (name, f"i{name.rstrip('_')}"):
+        overload(getattr(operator, spelling))(implement)
+
+
+_define_operator("add", "fadd", "add")
+_define_operator("sub", "fsub", "sub")
+_define_operator("mul", "fmul", "mul")
+_define_operator("xor", None, "xor")
+_define_operator("and_", None, "and_")
+_define_operator("lshift", None, "shl")
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
+    """An array that starts on a cache line: a vector that straddles two costs twice as much to move."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
