@@ -1,0 +1,106 @@
+"""Synthetic books, as CSV. The same arguments always give the same deals."""
+
+import math
+from collections.abc import Callable, Iterable
+from datetime import date, timedelta
+from functools import cache
+from random import Random
+
+import numpy as np
+
+from fxlv.sample.market import HISTORY_DAYS
+from pricing_core.calendars import Calendar
+from pricing_core.market import Market
+
+_COLUMNS = (
+    *("deal_id", "book", "counterparty", "product", "side", "option_type", "notional", "strike"),
+    *("trade_date", "start_date", "expiry_date", "exercise_date", "averaging", "average_type", "fixing_frequency"),
+)
+_VOL = 0.043  # strikes are spread over about one deviation of it
+_PAYOFFS = (("arithmetic", "spot"), ("geometric", "spot"), ("arithmetic", "strike"), ("geometric", "strike"))
+_DESKS = {
+    "american": ("synthetic-corporates", "synthetic-institutions"),
+    "asian": ("synthetic-corporates", "synthetic-structured"),
+    "european": ("synthetic-hedges",),
+}
+_PRODUCTS = ("american", "asian", "american", "asian", "european")
+# Cycles of coprime lengths, so that a small book has every product in every stage of life.
+_LIVES = ("seasoned", "new", "exercised", "expiring", "seasoned", "new", "seasoned")
+
+_Row = dict[str, object]
+
+
+def synthetic_book(market: Market, deals: int, asian_share: float, seed: int) -> str:
+    """Live Americans and weekly Asians, which need no fixing history."""
+    random, today, following = Random(seed), market.valuation_date, _following(market.calendar)
+    strikes: set[float] = set()
+    rows = []
+    for index in range(deals):
+        is_asian = math.floor((index + 1) * asian_share) > math.floor(index * asian_share)
+        expiry = following(today + timedelta(random.randint(30, 730)))
+        while (strike := _strike(random, market.spot, (expiry - today).days, digits=8)) in strikes:
+            pass
+        strikes.add(strike)
+        row = _deal(random, index, "asian" if is_asian else "american")
+        row |= {"strike": strike, "trade_date": today, "expiry_date": expiry}
+        if is_asian:
+            row |= {"averaging": "arithmetic", "average_type": "spot", "fixing_frequency": "weekly"}
+        rows.append(row)
+    return _csv(rows)
+
+
+def desk_book(calendar: Calendar, spots: dict[date, float], deals: int) -> str:
+    """Deals of every kind, some of which are traded, exercised or expire on the later of these days."""
+    random, following = Random(3), _following(calendar)
+    first, *later = spots
+    rows, asians = [], 0
+    for index in range(deals):
+        product, life = _PRODUCTS[index % len(_PRODUCTS)], _LIVES[index % len(_LIVES)] if later else "seasoned"
+        event = random.choice(later or [first])
+        traded = event if life == "new" else following(first - timedelta(random.randint(0, HISTORY_DAYS - 20)))
+        expiry = event if life == "expiring" else following(event + timedelta(round(20 * 36 ** random.random())))
+        row = _deal(random, index, product)
+        row |= {"strike": _strike(random, spots.get(traded, spots[first]), (expiry - traded).days, digits=4)}
+        row |= {"trade_date": traded, "expiry_date": expiry}
+        if product == "american" and life == "exercised":  # deep in the money on the day
+            sign = 1 if row["option_type"] == "call" else -1
+            row |= {"strike": round(spots[event] * (1 - sign * random.uniform(0.02, 0.04)), 4), "exercise_date": event}
+        elif product == "american" and random.random() < 0.2:
+            row["start_date"] = following(traded + (expiry - traded) / 2)
+        elif product == "asian":
+            row["averaging"], row["average_type"] = _PAYOFFS[asians % len(_PAYOFFS)]
+            row["strike"] = row["strike"] if row["average_type"] == "spot" else ""
+            row["fixing_frequency"] = random.choice(("daily", "weekly", "weekly", "monthly"))
+            asians += 1
+        rows.append(row)
+    return _csv(rows)
+
+
+def _deal(random: Random, index: int, product: str) -> _Row:
+    return {
+        "deal_id": f"SYNTHETIC-{index + 1:06d}",
+        "book": random.choice(_DESKS[product]),
+        "counterparty": f"Synthetic client {random.randint(1, 20):02d}",
+        "product": product,
+        "side": "sell" if random.random() < (0.25 if product == "european" else 0.55) else "buy",
+        "option_type": random.choice(("call", "put")),
+        "notional": 500_000 * random.choice((1, 1, 2, 2, 2, 4, 6, 10)),
+    }
+
+
+def _strike(random: Random, spot: float, days: int, *, digits: int) -> float:
+    return round(spot * math.exp(_VOL * math.sqrt(days / 365) * random.uniform(-1.3, 1.3)), digits)
+
+
+def _following(calendar: Calendar) -> Callable[[date], date]:
+    @cache
+    def roll(day: date) -> date:
+        rolled: date = calendar.following(np.array([day], dtype="datetime64[D]"))[0].item()
+        return rolled
+
+    return roll
+
+
+def _csv(rows: Iterable[_Row]) -> str:
+    lines = (",".join([str(row.get(column, "")) for column in _COLUMNS]) for row in rows)
+    return "\n".join([",".join(_COLUMNS), *lines, ""])

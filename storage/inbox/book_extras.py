@@ -1,0 +1,91 @@
+"""A book's other columns. Most are ignored; one that may change what a deal pays fails the deals that fill it."""
+
+import difflib
+import re
+from collections.abc import Callable
+
+from storage.inbox.book_layout import BOOK, VOCABULARIES
+from storage.inbox.tables.cells import Cell, CellError, parse_pair, plain, word
+from storage.inbox.tables.layout import header_word
+from storage.inbox.tables.table import Table
+
+_NOT_MODELLED = re.compile(
+    r"barrier|knock|rebate|(?<!risk )weight|trigger|touch|digital|binary|payout|payoff (type|style)|quanto|lookback|"
+    r"bermud|exercise (dates|schedule)|strike ?\d|(upper|lower|second|high|low) strike|accrual|"
+    r"\b(ki|ko|caps?|capped|floors?|floored|target|lock ?out)\b|"
+    r"障碍|敲入|敲出|(?<!风险)权重|加权|封顶|保底|上限|下限|触发|触碰|二元|回望|目标收益|补偿|返还"
+)
+_SCALES_PAYOFF = re.compile(r"leverage|gearing|multiplier|participation|杠杆|参与率|乘数|倍数")
+_PART_EXERCISED = re.compile(r"exercised (amount|notional)|partial(ly)? exercise|已行权(金额|本金)|部分行权")
+_NOTIONAL_CURRENCY = re.compile(r"(notional|nominal|amount|base) ?(ccy|cur|currency)$|(本金|金额|基准)(币种|货币)")
+_STATUS = re.compile(r"(deal |trade )?(status|state)$|(交易)?状态$")
+_ENDED = re.compile(r"cancel|terminat|void|delet|unw[io]u?nd|novated|closed ?out|撤销|取消|作废|终止|平仓")
+_NOTHING = re.compile(r"0+([.,]0+)?%?|no?|false|equal|否|等权|等权重", re.IGNORECASE)
+_ONE = re.compile(r"1([.,]0+)?|100([.,]0+)?%")
+_OPTIONAL = ("pair", "start_date", "delivery_date", "exercise_date", "fixing_dates", "fixing_source")
+
+
+def refuse_unmodelled_terms(table: Table) -> None:
+    for place, header in enumerate(table.headers):
+        if header and place not in table.places.values():
+            _check_column(table, place, header)
+
+
+def _check_column(table: Table, place: int, header: str) -> None:
+    name = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)).strip().lower()
+    meaning = BOOK.spellings.get(header_word(header), ("", 0))[0]
+    not_modelled = "this term changes the payoff and is not modelled, so the deal cannot be valued"
+    if meaning == "product":
+        _check_style(table, place)
+    elif _NOT_MODELLED.search(name) or _PART_EXERCISED.search(name):
+        _allow_only(table, place, lambda cell: _NOTHING.fullmatch(plain(cell)), not_modelled)
+    elif _SCALES_PAYOFF.search(name):
+        _allow_only(table, place, lambda cell: _ONE.fullmatch(plain(cell)), not_modelled)
+    elif _NOTIONAL_CURRENCY.match(name):
+        _allow_only(table, place, lambda cell: parse_pair(cell) == "USD", "the notional must be in USD")
+    elif _STATUS.match(name):
+        _check_status(table, place)
+    elif not meaning and (meant := _misspelt(table, header)):
+        _allow_only(table, place, lambda _: False, f"unknown column: if it is {meant}, call it so; if not, rename it")
+
+
+def _allow_only(table: Table, place: int, allowed: Callable[[Cell], object], cause: str) -> None:
+    def check(cell: Cell) -> None:
+        if not allowed(cell):
+            raise CellError(cause)
+
+    table.parse(place, check, None)
+
+
+def _check_style(table: Table, place: int) -> None:
+    """A second column for the product, such as an exercise style, must not say something else."""
+    vocabulary = VOCABULARIES["product"]
+    pairs = list(zip(table.cells("product"), table.cells(place), strict=True))
+    differing = {
+        (product, style)
+        for product, style in set(pairs)
+        if re.match("bermud|百慕大", word(style))
+        or (
+            vocabulary.get(style) not in (None, vocabulary.get(product))
+            and (vocabulary.get(product), vocabulary.get(style)) != ("asian", "european")
+        )
+    }
+    for index, pair in enumerate(pairs):
+        if pair in differing:
+            table.refuse(index, place, f"contradicts the column {table.header('product')}")
+
+
+def _check_status(table: Table, place: int) -> None:
+    ended = "the deal has ended; take it out of the book"
+    _allow_only(table, place, lambda cell: not _ENDED.search(plain(cell).lower()), ended)
+    exercised = table.parse(place, lambda cell: word(cell) in ("exercised", "已行权"), False)
+    for index, (said, day) in enumerate(zip(exercised, table.texts("exercise_date"), strict=True)):
+        if said and not day and VOCABULARIES["product"].get(table.rows[index][table.places["product"]]) == "american":
+            table.refuse(index, place, "an exercised deal needs its exercise_date")
+
+
+def _misspelt(table: Table, header: str) -> str | None:
+    """The optional column that this header nearly names. Ignoring it would silently give the default."""
+    absent = {word(column): column for column in _OPTIONAL if column not in table}
+    close = difflib.get_close_matches(header_word(header), absent, n=1, cutoff=0.86)
+    return absent[close[0]] if close else None

@@ -1,0 +1,132 @@
+"""Fixing histories, as far as the valuation date. No row dated after it is so much as checked."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from pathlib import Path
+
+from schemas.errors import Fault, InputError
+from schemas.market import Fixings
+from storage.inbox.folders import named_table
+from storage.inbox.levels import implausible_level
+from storage.inbox.tables.cells import Quantity, parse_pair
+from storage.inbox.tables.dates import is_date
+from storage.inbox.tables.layout import PAIR_SPELLINGS, Layout
+from storage.inbox.tables.reader import read_tables
+from storage.inbox.tables.table import Table
+
+_FAULTS_SHOWN = 10
+_SPIKE, _CALM, _NEAR_DAYS = 0.05, 0.01, 14  # a rate this far from neighbours that are this close is a slip
+
+
+@dataclass
+class _History:
+    rates: dict[date, float] = field(default_factory=dict)
+    faults: list[Fault] = field(default_factory=list)
+    spoilt: set[date] = field(default_factory=set)  # days with a bad or contradictory row
+    origins: dict[date, tuple[Table, int]] = field(default_factory=dict)
+
+
+def read_fixings(inbox: Path, pair: str, sources: Iterable[str], day: date) -> Fixings:
+    """The named histories, where "" is the pair's own. This raises nothing: a fault fails only deals that it touches.
+
+    A day with a bad or contradictory row has no rate, and the source's fault says why.
+    """
+    rates, faults = {}, {}
+    for source in sorted(set(sources)):
+        history = _read_source(inbox / "fixings", source, pair, day)
+        rates[source] = {each: rate for each, rate in sorted(history.rates.items()) if each not in history.spoilt}
+        if history.faults:
+            more = len(history.faults) - _FAULTS_SHOWN
+            shown = "; ".join(map(str, history.faults[:_FAULTS_SHOWN]))
+            faults[source] = f"{shown}; and {more:,} more" if more > 0 else shown
+    return Fixings(rates, faults)
+
+
+def _read_source(folder: Path, source: str, pair: str, day: date) -> _History:
+    try:
+        path = named_table(folder, source or pair)  # by looking through the folder, so a name is never a path
+    except InputError as error:
+        return _History(faults=list(error.faults))
+    if path is None:
+        cause = f"no history is named {source!r}: fixing_source NAME reads fixings/NAME.csv"
+        return _History(faults=[Fault("fixings", cause)]) if source else _History()
+    contents = read_tables(path, [_layout(pair)])
+    history = _History(faults=contents.faults)
+    for table in contents.tables:
+        _read_rows(history, table, pair, day)
+    _refuse_spikes(history)
+    return history
+
+
+def _layout(pair: str) -> Layout:
+    chinese = "美元人民币 中间价 美元中间价 定盘价 美元 100美元 汇率"
+    rate = f"fixing fixing_rate central_parity {pair} {chinese} usd 100usd mid price close"
+    return Layout(
+        "fixings",
+        {"date": "fixing_date 日期 定盘日 定盘日期 交易日 交易日期 day", "rate": rate, "pair": PAIR_SPELLINGS},
+        required=("date", "rate"),
+        keys=("date",),
+        is_data=is_date,
+        numbers={"rate": Quantity()},
+        dates=("date",),
+    )
+
+
+def _read_rows(history: _History, whole: Table, pair: str, day: date) -> None:
+    whole.require("date")
+    all_days = whole.days("date")
+    pairs = whole.parse("pair", parse_pair, pair)
+    if len(whole) and pair not in pairs:
+        history.faults.append(whole.fault(0, "pair", f"not a history of {pair}"))
+    kept = [
+        index for index, earliest in enumerate(_earliest_days(all_days)) if earliest <= day and pairs[index] == pair
+    ]
+    table = whole.select(kept)
+    table.require("rate")
+    rates = _read_rates(table)
+    bad_rows = {fault.row for fault in table.faults}
+    for index, (own, rate) in enumerate(zip((all_days[index] for index in kept), rates, strict=True)):
+        if own is None:
+            continue
+        if table.row_numbers[index] in bad_rows:
+            history.spoilt.add(own)
+        elif abs(history.rates.setdefault(own, rate) - rate) > 1e-9:
+            table.refuse(index, "rate", f"{own} already has the rate {history.rates[own]}")
+            history.spoilt.add(own)
+        else:
+            history.origins[own] = table, index
+    history.faults += table.faults
+
+
+def _earliest_days(days: list[date | None]) -> list[date]:
+    """Each row's date or, where that cannot be read, the day after its earlier neighbour's."""
+    dated = [day for day in days if day]
+    step = 1 if not dated or dated[0] <= dated[-1] else -1  # CFETS lists the newest first
+    earliest, bound = [], date.min
+    for day in days[::step]:
+        earliest.append(day or bound)
+        bound = day + timedelta(1) if day else bound
+    return earliest[::step]
+
+
+def _read_rates(table: Table) -> list[float]:
+    """CNY per USD. The central parity is also published per 100 USD, which its size gives away."""
+    rates: list[float] = table.numbers("rate").tolist()
+    if 2 * sum(not implausible_level(rate / 100) for rate in rates) > len(rates):
+        rates = [round(rate / 100, 12) for rate in rates]
+    for index, rate in enumerate(rates):
+        if not math.isnan(rate) and (cause := implausible_level(rate)):
+            table.refuse(index, "rate", cause)
+    return rates
+
+
+def _refuse_spikes(history: _History) -> None:
+    days = sorted(history.rates.keys() - history.spoilt)
+    for before, day, after in zip(days, days[1:], days[2:], strict=False):
+        first, rate, last = (history.rates[each] for each in (before, day, after))
+        if (after - before).days <= _NEAR_DAYS and abs(last / first - 1) < _CALM and abs(rate / first - 1) > _SPIKE:
+            table, index = history.origins[day]
+            history.faults.append(table.fault(index, "rate", f"far off its neighbours, {first:g} and {last:g}"))
+            history.spoilt.add(day)

@@ -1,0 +1,73 @@
+"""A kind of table, known by its headers."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+from storage.inbox.tables.cells import Cell, Quantity, plain, word
+from storage.inbox.tables.sheets import Row
+
+_BRACKETS = re.compile(r"[(\[【]([^()\[\]【】]*)[)\]】]")
+_LONGEST_HEADER = 200
+
+PAIR_SPELLINGS = "ccy_pair currency_pair 货币对 data.ccyPair data.currencyPair"
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`columns` gives each column's other spellings, parted by spaces, the surest first.
+
+    A table needs one column of each group in `required`, where a group is names parted by spaces. `is_data` says
+    whether a cell marks its row as data, and not a note or a total; a sound row has one in the first of the `keys`.
+    """
+
+    name: str
+    columns: Mapping[str, str]
+    required: tuple[str, ...]
+    keys: tuple[str, ...]
+    is_data: Callable[[Cell], bool]
+    numbers: Mapping[str, Quantity] = field(default_factory=dict)
+    dates: tuple[str, ...] = ()
+    captions: tuple[str, ...] = ()  # words that start a title, though they would be data under the header
+
+    @cached_property
+    def spellings(self) -> dict[str, tuple[str, int]]:
+        """The column that each header means, and how far down its list of spellings that is."""
+        return {
+            word(spelling): (name, rank)
+            for name, others in self.columns.items()
+            for rank, spelling in enumerate((name, *others.split()))
+        }
+
+    def locate(self, row: Row) -> dict[str, list[int]]:
+        """The places of this layout's columns in a header: for each, those with its surest spelling."""
+        found: dict[str, dict[int, list[int]]] = {}
+        for place, cell in enumerate(row):
+            if meaning := self.spellings.get(header_word(cell)):
+                found.setdefault(meaning[0], {}).setdefault(meaning[1], []).append(place)
+        return {name: by_rank[min(by_rank)] for name, by_rank in found.items()}
+
+    def lacks(self, row: Row) -> list[str]:
+        found = self.locate(row)
+        return [" or ".join(group.split()) for group in self.required if found.keys().isdisjoint(group.split())]
+
+
+def recognise(row: Row, layouts: Sequence[Layout]) -> Layout | None:
+    """The first layout of which this row is a header."""
+    return next((layout for layout in layouts if not layout.lacks(row)), None)
+
+
+def header_word(cell: Cell) -> str:
+    """A header without its case, punctuation and bracketed unit: `Notional (USD)` is `notional`."""
+    return _header_word(cell) if isinstance(cell, str) and len(cell) < _LONGEST_HEADER else ""
+
+
+def header_unit(header: str) -> str:
+    """What a header has in brackets."""
+    return word(" ".join(_BRACKETS.findall(plain(header))))
+
+
+@lru_cache(maxsize=4096)
+def _header_word(text: str) -> str:
+    return word(_BRACKETS.sub("", plain(text))) or word(text)
