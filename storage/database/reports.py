@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any
+from typing import Any, TypeAlias
 
 import sqlalchemy as sa
 
@@ -12,7 +12,7 @@ from storage.database.tables import current_runs, run_calibrations, runs
 
 HISTORY_DATES = 250
 
-Row = sa.Row[Any]
+Row: TypeAlias = "sa.Row[*tuple[Any, ...]]"
 
 
 def rows_of_run(connection: sa.Connection, table: sa.Table, run_id: int) -> Sequence[Row]:
@@ -30,6 +30,11 @@ def newest_results(connection: sa.Connection, before: date = date.max) -> Run | 
 
 def last_attempt(connection: sa.Connection, day: date) -> Run | None:
     return records.find_run(connection, runs.c.valuation_date == day)
+
+
+def recent_statuses(connection: sa.Connection) -> Sequence[Row]:
+    """The id and status of the last few runs: enough to tell that something has happened."""
+    return connection.execute(sa.select(runs.c.run_id, runs.c.status).order_by(runs.c.run_id.desc()).limit(10)).all()
 
 
 def attempted_date(connection: sa.Connection, *, before: date = date.max, after: date | None = None) -> date | None:

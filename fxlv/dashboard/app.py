@@ -1,0 +1,94 @@
+"""The web application: its routes, its assets, and what it says when a request goes wrong."""
+
+from collections import Counter
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager, closing
+from datetime import UTC, datetime
+from importlib.metadata import distribution, version
+from pathlib import Path
+
+from fastapi import APIRouter, Depends, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse, RedirectResponse, Response
+from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
+
+from fxlv.config import Config
+from fxlv.dashboard import api, frame
+from fxlv.dashboard.access import Guard
+from fxlv.dashboard.pages import calibration, deals, overview, risk, runs
+from schemas.errors import FxlvError, SettingsError
+from storage.database.reader import EmptyDatabaseError, NoResultsError, Reader
+
+_PLOTLY = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
+_TITLES = {404: "Not found", 405: "Read-only", 422: "That address makes no sense", 503: "The database cannot be read"}
+
+
+def create_app(config: Config, now: Callable[[], datetime] = lambda: datetime.now(UTC)) -> FastAPI:
+    """`now` is the clock that decides which night was the last."""
+    reader = Reader(config.db)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        with closing(reader):
+            yield
+
+    app = FastAPI(
+        title="fxlv results",
+        version=version("fxlv"),
+        description=api.DESCRIPTION,
+        openapi_url="/api/openapi.json",
+        docs_url=None,  # FastAPI's own pages load their scripts from a CDN
+        redoc_url=None,
+        lifespan=lifespan,
+        dependencies=[Depends(_refuse_repeats)],
+    )
+    app.state.reader, app.state.inbox, app.state.now = reader, config.inbox, now
+    app.add_middleware(Guard, token=config.dashboard_token)
+    for error in (FxlvError, RequestValidationError, HTTPException, frame.NeedsDate):
+        app.add_exception_handler(error, _explain)
+
+    assets = APIRouter()
+    assets.get("/static/plotly.min.js")(lambda: FileResponse(_PLOTLY, media_type="text/javascript"))
+    app.include_router(api.router)
+    for router in (assets, *(module.router for module in (frame, overview, risk, deals, calibration, runs))):
+        app.include_router(router, include_in_schema=False)
+    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    return app
+
+
+async def _refuse_repeats(request: Request) -> None:
+    """FastAPI would take the last value, and the caller would get half of the rows that they meant."""
+    for name, count in Counter(name for name, _ in request.query_params.multi_items()).items():
+        if count > 1:
+            raise SettingsError(f"{name}: give it only once")
+
+
+def _explain(request: Request, error: Exception) -> Response:
+    if isinstance(error, frame.NeedsDate):
+        return RedirectResponse(error.address)
+    headers: Mapping[str, str] | None = None
+    if isinstance(error, HTTPException):
+        status, reason, headers = error.status_code, error.detail, error.headers
+    elif isinstance(error, RequestValidationError):
+        status, reason = (
+            422,
+            "; ".join(_fault(fault["loc"][-1], fault["type"], fault["msg"]) for fault in error.errors()),
+        )
+    else:
+        status = 422 if isinstance(error, SettingsError) else 404 if isinstance(error, NoResultsError) else 503
+        reason = str(error)
+
+    if request.url.path.startswith("/api/"):
+        return JSONResponse({"detail": reason}, status, headers)
+    if isinstance(error, EmptyDatabaseError):
+        return frame.render("no_runs.html", database=request.app.state.reader.name, state=frame.NO_RUNS)
+    response = frame.render("error.html", title=_TITLES.get(status, "Refused"), reason=reason)
+    response.status_code = status
+    response.headers.update(headers or {})
+    return response
+
+
+def _fault(name: str, kind: str, message: str) -> str:
+    cause = "there is no such parameter" if kind == "extra_forbidden" else message.removeprefix("Value error, ")
+    return f"{name}: {cause[0].lower()}{cause[1:]}"

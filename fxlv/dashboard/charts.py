@@ -1,0 +1,55 @@
+"""Plotly figures as plain JSON. static/dashboard.js draws them, in the page's colours."""
+
+import html
+import math
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import Any
+
+Chart = dict[str, Any]
+
+_TERMS = {"0": 0, "1W": 7, "1M": 30, "3M": 91, "6M": 183, "1Y": 365, "2Y": 730, "3Y": 1096, "5Y": 1826, "10Y": 3652}
+
+
+def line(name: str, x: Iterable[object], y: Iterable[float | None], **style: Any) -> Chart:
+    """Plotly reads a name as HTML, so it is escaped."""
+    points = [str(value) if isinstance(value, date) else value for value in x]
+    mode = "lines+markers" if len(points) <= 40 else "lines"
+    return {"type": "scatter", "mode": mode, "name": html.escape(name, quote=False), "x": points, "y": list(y), **style}
+
+
+def chart(lines: Sequence[Chart], x_axis: Chart, y_axis: Chart, **layout: Any) -> Chart:
+    return {"data": lines, "layout": {"xaxis": x_axis, "yaxis": y_axis, "showlegend": len(lines) > 1, **layout}}
+
+
+def axis(title: str, **style: Any) -> Chart:
+    return {"title": {"text": title}, **style}
+
+
+def money_axis(unit: str) -> Chart:
+    return axis(unit, tickformat=",.0f", hoverformat=",.0f")
+
+
+def history(lines: Sequence[Chart], y_axis: Chart) -> Chart:
+    """Dates are categories, so that weekends and holidays leave no gaps."""
+    dates = {"type": "category", "categoryorder": "category ascending", "nticks": 6, "tickangle": 0, "showgrid": False}
+    return chart(lines, dates, y_axis)
+
+
+def surface(days: Sequence[float], states: Sequence[float], vols: Sequence[Sequence[float]]) -> Chart:
+    """`vols` are decimals by day and state. Time runs as its square root, to give the short tenors room."""
+    by_state = [[100 * vol for vol in row] for row in zip(*vols, strict=True)]
+    contours = {
+        "type": "contour",
+        "x": [math.sqrt(day) for day in days],
+        "y": states,
+        "z": by_state,
+        "customdata": [days for _ in states],
+        "colorscale": "Viridis",
+        "ncontours": 24,
+        "line": {"width": 0},
+        "colorbar": {"ticksuffix": "%", "thickness": 10, "outlinewidth": 0},
+        "hovertemplate": "day %{customdata:.1f}, state %{y:.2f}: %{z:.3f}%<extra></extra>",
+    }
+    time = axis("Time", tickvals=[math.sqrt(day) for day in _TERMS.values()], ticktext=list(_TERMS), showgrid=False)
+    return chart([contours], time, axis("State (0.5 is the forward)", showgrid=False), hovermode="closest")

@@ -1,0 +1,82 @@
+"""Figures as the pages print them, and sums in which a missing figure is not a zero."""
+
+import math
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+from storage.database.reports import Row
+from storage.database.tables import GREEKS, VEGA_BUCKETS
+
+SHANGHAI = ZoneInfo("Asia/Shanghai")
+NO_FIGURE = "–"
+
+MEASURES = {
+    "pv": ("PV", "CNY"),
+    "delta": ("Delta", "USD"),
+    "gamma": ("Gamma", "USD per 1%"),
+    "vega": ("Vega", "CNY per vol pt"),
+    "theta": ("Theta", "CNY per day"),
+    "rho_cny": ("Rho CNY", "CNY per bp"),
+    "rho_usd": ("Rho USD", "CNY per bp"),
+}
+
+
+def number(value: float | None, places: int = 0, signed: bool = False) -> str:
+    if value is None:
+        return NO_FIGURE
+    rounded = round(value, places) + 0  # never -0
+    return f"{rounded:{'+' if signed and rounded else ''},.{places}f}"
+
+
+def scientific(value: float | None) -> str:
+    return NO_FIGURE if value is None else f"{value:.1e}"
+
+
+def clock(moment: datetime | None) -> str:
+    return f"{moment.astimezone(SHANGHAI):%Y-%m-%d %H:%M:%S}" if moment else NO_FIGURE
+
+
+def shade(value: float | None, largest: float) -> str:
+    """A heat map cell's style. The square root keeps small figures visible beside a large one."""
+    if not value or not largest:
+        return ""
+    strength = 55 * math.sqrt(min(abs(value) / largest, 1))
+    return f"background: color-mix(in srgb, var(--{'long' if value > 0 else 'short'}) {strength:.0f}%, transparent)"
+
+
+def total(values: Iterable[float | None]) -> float | None:
+    """None if there is no figure at all."""
+    known = [value for value in values if value is not None]
+    return math.fsum(known) if known else None
+
+
+def add_up(rows: Sequence[Row]) -> dict[str, float | None]:
+    """The sums of some rows of `run_totals`."""
+    return {name: total(getattr(row, name) for row in rows) for name in ("live", "failed", "pv", *GREEKS)}
+
+
+def grouped(rows: Iterable[Row], column: str) -> dict[Any, list[Row]]:
+    """In the order in which the column's values first appear."""
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(getattr(row, column), []).append(row)
+    return groups
+
+
+class VegaMap(NamedTuple):
+    """Vega by tenor, rising, and quote type. `totals` has one for each quote type."""
+
+    tenors: dict[str, list[float | None]]
+    totals: list[float | None]
+    largest: float
+
+
+def vega_map(rows: Sequence[Row]) -> VegaMap:
+    def sums(part: Sequence[Row]) -> list[float | None]:
+        return [total(getattr(row, name) for row in part) for name in VEGA_BUCKETS]
+
+    by_tenor = grouped(sorted(rows, key=lambda row: row.tenor_rank), "tenor")
+    tenors = {tenor: sums(part) for tenor, part in by_tenor.items()}
+    return VegaMap(tenors, sums(rows), max((abs(cell or 0) for line in tenors.values() for cell in line), default=0))

@@ -1,0 +1,57 @@
+"""Did it run, what is the book worth, and what changed."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import Response
+
+from fxlv.dashboard import charts
+from fxlv.dashboard.figures import add_up, grouped
+from fxlv.dashboard.frame import open_page
+from fxlv.dashboard.parameters import Dated
+from storage.database import deal_reports, reports, tables
+from storage.database.reports import Row
+
+MOVERS = 10
+FAILED_DEALS = 10
+
+router = APIRouter()
+
+
+@router.get("/")
+def overview(request: Request, query: Annotated[Dated, Query()]) -> Response:
+    with open_page(request, query.date) as page:
+        if not (run := page.run):
+            return page.without_results()
+        connection = page.connection
+        totals = reports.rows_of_run(connection, tables.run_totals, run.run_id)
+        previous = reports.newest_results(connection, before=page.day)
+        failed = deal_reports.DealSearch(run_id=run.run_id, status="failed")
+        return page.render(
+            "overview.html",
+            total=add_up(totals),
+            books=[(book, add_up(rows), _by_product(rows)) for book, rows in grouped(totals, "book").items()],
+            all_products=_by_product(totals),
+            checks=reports.rows_of_run(connection, tables.checks, run.run_id),
+            fits=reports.rows_of_run(connection, tables.run_calibrations, run.run_id),
+            previous=previous,
+            change=previous and deal_reports.pv_change(connection, previous.run_id, run.run_id, MOVERS),
+            failed=failed.page(connection, 0, FAILED_DEALS) if run.failed_deals else [],
+            history=_history(reports.pv_history(connection, page.day)),
+        )
+
+
+def _by_product(totals: Sequence[Row]) -> list[tuple[str, dict[str, float | None]]]:
+    return [(product, add_up(rows)) for product, rows in sorted(grouped(totals, "product").items())]
+
+
+def _history(dates: Sequence[Row]) -> charts.Chart | None:
+    if len(dates) < 2:
+        return None
+    lines = [charts.line("PV", (row.valuation_date for row in dates), (row.pv for row in dates))]
+    # A partial run's total leaves deals out, which can look like a move of the market.
+    if partial := [row for row in dates if row.failed_deals]:
+        days, pvs = (row.valuation_date for row in partial), (row.pv for row in partial)
+        lines.append(charts.line("Some deals failed", days, pvs, mode="markers", marker={"symbol": "x", "size": 8}))
+    return charts.history(lines, charts.money_axis("CNY"))

@@ -1,0 +1,38 @@
+"""What the query strings of the pages and the API share."""
+
+import datetime
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+ALL_BOOKS = "*"  # "" is the book of the deals that name none
+
+
+def _parse_day(value: str) -> datetime.date:
+    """Stricter than pydantic, which would read a number as seconds since 1970."""
+    try:
+        return datetime.date.fromisoformat(value)
+    except ValueError:
+        raise ValueError(f"{value!r} is not a date such as 2022-09-26") from None
+
+
+Day = Annotated[datetime.date, BeforeValidator(_parse_day)]
+PageNumber = Annotated[int, Field(ge=1, le=1_000_000)]
+
+
+class Parameters(BaseModel):
+    """A misspelt filter is refused: ignoring it would give the wrong rows in silence."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
+class Dated(Parameters):
+    date: Day | None = None
+
+
+class ByBook(Dated):
+    book: str = ALL_BOOKS
+
+    @property
+    def chosen_book(self) -> str | None:
+        return None if self.book == ALL_BOOKS else self.book
