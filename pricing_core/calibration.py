@@ -1,8 +1,7 @@
 """The standard method's calibration: the smoothest surface that fits the quotes.
 
-Levenberg-Marquardt in log vol minimises |errors|^2 + weight x roughness, and the weight falls as the fit improves. The
-Jacobian is the adjoint of a coarse lattice. The errors are that lattice's, plus its gap to the pricing lattice, which
-hardly moves and so is measured only a few times.
+Levenberg-Marquardt in log vol minimises |errors|^2 + weight x roughness, and the weight falls as the fit improves. It
+runs on a coarse lattice, whose adjoint gives the Jacobian. A few last steps fit the errors on the pricing lattice.
 """
 
 import time
@@ -27,15 +26,15 @@ from schemas.surface import Surface
 COARSE = Resolution(half_nodes=(24,), stage_steps=(10, 4), day_steps=0)
 
 _FIRST_WEIGHT, _LAST_WEIGHT = 1e-2, 1e-10
-_GAP_WEIGHT = 1e-6  # above it the coarse errors are good enough
-_TIME_ROUGHNESS = 0.1  # of first differences in time, against second differences in state
+# Against second differences in state: first differences in time, of a smile's level and of its shape.
+_LEVEL_ROUGHNESS, _SHAPE_ROUGHNESS = 0.25, 1.0
 _SLOPE_ROUGHNESS = 1e-3  # of first differences in state: without wing quotes, the smile is flat
-_LEVEL_ROUGHNESS = 1e-6  # of the distance from c0: makes the penalty invertible
-_LONGEST_STEP = 0.7  # in log vol
-_TRUSTED_STEP = 0.003  # so short that the mesh, which moves with the surface, can outweigh what it gains
-_FURTHEST = 3.0  # from the first guess, in log vol: a factor of 20
-_SETTLED, _SETTLED_GAP = 5e-5, 2e-7  # a step in log vol and a change of the gap this small end the search
-_MAX_ITERATIONS = 60
+_DISTANCE_ROUGHNESS = 1e-6  # of the distance from c0: makes the penalty invertible
+_LONGEST_STEP, _NEAR, _SETTLED = 0.7, 0.2, 3e-4  # in log vol
+_LOWEST, _HIGHEST = -5.0, 2.5  # log vol over the first guess: from a 150th of it to 12 times it
+_EXACT = 2e-7  # no quote's error is larger
+_MEMORY = 7  # of Anderson's acceleration, in steps
+_MAX_ITERATIONS = 40  # of each phase
 
 
 class Point(NamedTuple):
@@ -50,7 +49,10 @@ class Point(NamedTuple):
 def calibrate_standard(market: Market, settings: Settings) -> tuple[Calibration, ...]:
     started = time.perf_counter()
     with one_blas_thread():
-        surface, errors, iterations = _search(market, PRICING.refined(settings.grid_refinement))
+        point, weight, descending = _descend(market)
+        point, settling = _settle(market, point, weight)
+        surface, errors, polishing = _polish(market, point, weight, PRICING.refined(settings.grid_refinement))
+    iterations = descending + settling + polishing
     if not np.isfinite(errors).all():
         raise CalibrationError("the quotes have no finite model prices: check the vols and the curves")
     return (report_fit(market, "shared", surface, errors, iterations, time.perf_counter() - started),)
@@ -61,8 +63,10 @@ def roughness(times: int) -> tuple[Floats, Floats]:
     """The penalty's matrix on a surface with this many time knots, and its inverse."""
     in_time, in_state = np.eye(times), np.eye(len(STATES))
     steps, slopes, bends = np.diff(in_time, axis=0), np.diff(in_state, axis=0), np.diff(in_state, 2, axis=0)
-    across = bends.T @ bends + _SLOPE_ROUGHNESS * slopes.T @ slopes + _LEVEL_ROUGHNESS * in_state
-    matrix = np.kron(in_time, across) + _TIME_ROUGHNESS * np.kron(steps.T @ steps, in_state)
+    across = bends.T @ bends + _SLOPE_ROUGHNESS * slopes.T @ slopes + _DISTANCE_ROUGHNESS * in_state
+    level = np.full_like(in_state, 1 / len(STATES))
+    along = _LEVEL_ROUGHNESS * level + _SHAPE_ROUGHNESS * (in_state - level)
+    matrix = np.kron(in_time, across) + np.kron(steps.T @ steps, along)
     return matrix, np.linalg.inv(matrix)
 
 
@@ -91,50 +95,83 @@ def _first_guess(market: Market) -> Surface:
     return Surface(days, STATES, np.outer(vols, np.ones(len(STATES))), market.c0, market.conventions.days_per_year)
 
 
-def _search(market: Market, resolution: Resolution) -> tuple[Surface, Floats, int]:
-    terms, last_day = terms_of_quotes(market.quotes), int(market.quotes.expiry_day.max())
-
-    def fine_errors(surface: Surface) -> Floats:
-        return values_on(build_lattice(surface, last_day, resolution), *terms) - 1
-
+def _descend(market: Market) -> tuple[Point, float, int]:
+    """Near the answer, by steps that must lower the cost. Returns the point, the weight and the iterations."""
     point = guess = evaluate(market, _first_guess(market))
-    penalty, inverse = roughness(len(point.surface.days))
-    gap, length_at_gap = np.zeros(len(market.quotes)), np.inf
+    penalty, _ = roughness(len(point.surface.days))
     weight, lowest_weight, damping = _FIRST_WEIGHT, _LAST_WEIGHT, 0.0
 
     def cost(at: Point) -> float:
-        return float(np.sum((at.errors + gap) ** 2) + weight * at.logs @ penalty @ at.logs)
+        return float(at.errors @ at.errors + weight * at.logs @ penalty @ at.logs)
 
     for iteration in range(1, _MAX_ITERATIONS + 1):
-        step = _step(point, gap, inverse, weight, damping)
+        step = _step(point, weight, damping)
         length = float(np.abs(step).max())
         logs = point.logs + step * _LONGEST_STEP / max(length, _LONGEST_STEP)
-        if np.abs(logs - guess.logs).max() > _FURTHEST and weight < _FIRST_WEIGHT:
+        strayed = logs - guess.logs
+        if not _LOWEST < strayed.min() <= strayed.max() < _HIGHEST and weight < _FIRST_WEIGHT:
             weight = lowest_weight = 4 * weight  # the quotes hold an arbitrage: settle for a surface that can be priced
             continue
+        if weight == lowest_weight and length < _NEAR:
+            return point, weight, iteration
         trial = evaluate(market, with_logs(point.surface, logs))
-        if not (cost(trial) < cost(point) or length < _TRUSTED_STEP):
+        if not cost(trial) < cost(point):
             damping = 4 * max(damping, weight)
             continue
         point, damping = trial, damping / 4 if damping > weight else 0.0
-        if weight <= max(lowest_weight, _GAP_WEIGHT) and (length < length_at_gap / 30 or length < _SETTLED):
-            errors = fine_errors(point.surface)
-            drift = np.abs(errors - point.errors - gap).max()
-            if weight == lowest_weight and length < _SETTLED and drift < _SETTLED_GAP:
-                return point.surface, errors, iteration
-            gap, length_at_gap = errors - point.errors, length
         if length < _LONGEST_STEP:
             weight = max(weight / 30, lowest_weight)
-    return point.surface, fine_errors(point.surface), _MAX_ITERATIONS
+    return point, weight, _MAX_ITERATIONS
 
 
-def _step(point: Point, gap: Floats, inverse: Floats, weight: float, damping: float) -> Floats:
-    """The minimum of |errors + J step|^2 + weight x roughness(logs + step) + damping x roughness(step).
+def _settle(market: Market, point: Point, weight: float) -> tuple[Point, int]:
+    """Anderson's acceleration of the undamped step, which alone can circle among the exact fits for ever."""
+    places, steps = [point.logs], [_step(point, weight, 0.0)]
+    best, shortest = point, np.abs(steps[0]).max()
+    while shortest > _SETTLED and len(steps) < _MAX_ITERATIONS:
+        moves, turns = (np.diff(history[-_MEMORY:], axis=0).T for history in (places, steps))
+        step = steps[-1] - (moves + turns) @ np.linalg.lstsq(turns, steps[-1], rcond=1e-6)[0]
+        point = evaluate(market, with_logs(point.surface, point.logs + step * min(1, _NEAR / np.abs(step).max())))
+        if not np.isfinite(point.jacobian).all():
+            break
+        places.append(point.logs)
+        steps.append(_step(point, weight, 0.0))
+        if np.abs(steps[-1]).max() < shortest:
+            best, shortest = point, np.abs(steps[-1]).max()
+    return best, len(steps) - 1
+
+
+def _polish(market: Market, point: Point, weight: float, resolution: Resolution) -> tuple[Surface, Floats, int]:
+    """The smoothest changes that remove the errors on the pricing lattice, for as long as they help."""
+    terms, last_day = terms_of_quotes(market.quotes), int(market.quotes.expiry_day.max())
+
+    def errors_at(logs: Floats) -> Floats:
+        return values_on(build_lattice(with_logs(point.surface, logs), last_day, resolution), *terms) - 1
+
+    remedy = _remedy(point, weight)
+    logs, errors, iterations = point.logs, errors_at(point.logs), 0
+    while np.abs(errors).max() > _EXACT and iterations < _MAX_ITERATIONS:
+        step = -remedy @ errors
+        after, iterations = errors_at(logs + step), iterations + 1
+        if not (np.abs(step).max() < _LONGEST_STEP and np.linalg.norm(after) < 0.9 * np.linalg.norm(errors)):
+            break
+        change = after - errors
+        remedy += np.outer(step - remedy @ change, change / (change @ change))  # Broyden's update
+        logs, errors = logs + step, after
+    return with_logs(point.surface, logs), errors, iterations
+
+
+def _step(point: Point, weight: float, damping: float) -> Floats:
+    """The minimum of |errors + J step|^2 + weight x roughness(logs + step) + damping x roughness(step)."""
+    pull = -point.logs * weight / (weight + damping)
+    step: Floats = pull - _remedy(point, weight + damping) @ (point.errors + point.jacobian @ pull)
+    return step
+
+
+def _remedy(point: Point, weight: float) -> Floats:
+    """By knot and quote: the smoothest change of the logs that raises that quote's error by 1, and no other.
 
     It is solved with an unknown for each quote, not each knot: that is smaller, and well posed as the weight vanishes.
     """
-    pull = -point.logs * weight / (weight + damping)
-    spread = inverse @ point.jacobian.T
-    system = point.jacobian @ spread + (weight + damping) * np.eye(len(gap))
-    step: Floats = pull - spread @ np.linalg.solve(system, point.errors + gap + point.jacobian @ pull)
-    return step
+    spread = point.jacobian @ roughness(len(point.surface.days))[1]
+    return np.linalg.solve(spread @ point.jacobian.T + weight * np.eye(len(spread)), spread).T

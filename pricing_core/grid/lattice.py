@@ -33,8 +33,8 @@ BELOW, HERE, ABOVE, CARRY, BACK = range(5)
 class Resolution:
     """By stage; the last entry of a tuple stands for all later stages."""
 
-    half_nodes: tuple[int, ...]  # each side of X = 1
-    stage_steps: tuple[int, ...]
+    half_nodes: tuple[int, ...]  # each side of X = 1; never fewer than in the stage before
+    stage_steps: tuple[int, ...]  # enough that Crank-Nicolson does not ring at each day's exercise
     day_steps: int  # at least this many in a day; 0 to step over days
 
     def refined(self, times: int) -> "Resolution":
@@ -42,9 +42,7 @@ class Resolution:
         return Resolution(nodes, steps, times * self.day_steps)
 
 
-PRICING = Resolution(
-    half_nodes=(32, 32, 40, 48, 56, 64, 72, 88, 104, 112), stage_steps=(32, 16, 16, 16, 32, 32, 64, 128), day_steps=1
-)
+PRICING = Resolution((32, 32, 40, 48, 56, 64, 72, 80, 88), (16, 8, 8, 16, 32, 32, 64, 128), day_steps=1)
 
 
 class Lattice(NamedTuple):
