@@ -57,7 +57,7 @@ def banners(connection: sa.Connection, day: date, run: Run | None, attempt: Run 
     if attempt and attempt.status not in PUBLISHED:
         found.append(_no_results(attempt, run))
     if run and run.status == "partial":
-        detail = f"{run.message.capitalize()}, and every total leaves them out."
+        detail = f"{run.message}. No total counts a failed deal."
         found.append(Banner("warn", f"The run of {day} is partial.", detail, f"/deals?date={day}&status=failed"))
     if run and run.despite_violation:
         detail = "The quotes or the fit failed a check, and the run was told to go on."
@@ -68,9 +68,8 @@ def banners(connection: sa.Connection, day: date, run: Run | None, attempt: Run 
 def _no_results(attempt: Run, shown: Run | None) -> Banner:
     running = attempt.status == "running"
     outcome = "has not finished" if running else "was rejected" if attempt.status == "rejected" else "failed"
-    detail = f"It started at {clock(attempt.started_at)}." if running else first_line(attempt.message).rstrip(".") + "."
-    if shown:
-        detail += f" These figures are from run {shown.run_id} of {shown.valuation_date}."
+    detail = f"These figures are from run {shown.run_id} of {shown.valuation_date}. " if shown else ""
+    detail += f"Started: {clock(attempt.started_at)}" if running else f"Cause: {first_line(attempt.message)}"
     headline = f"Run {attempt.run_id} of {attempt.valuation_date} {outcome}."
     return Banner("warn" if running else "bad", headline, detail, f"/run?id={attempt.run_id}")
 

@@ -17,7 +17,7 @@ MEASURES = {
     "delta": ("Delta", "USD"),
     "gamma": ("Gamma", "USD per 1%"),
     "vega": ("Vega", "CNY per vol pt"),
-    "theta": ("Theta", "CNY per day"),
+    "theta": ("Theta", "CNY to next day"),
     "rho_cny": ("Rho CNY", "CNY per bp"),
     "rho_usd": ("Rho USD", "CNY per bp"),
 }

@@ -1,7 +1,5 @@
 """The dashboard's queries on deals: the list, one deal, and what changed between two runs."""
 
-import heapq
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -99,7 +97,7 @@ class Mover(NamedTuple):
     book: str
     kind: str
     before: float
-    now: float
+    move: float
 
 
 class PvChange(NamedTuple):
@@ -111,33 +109,41 @@ class PvChange(NamedTuple):
 
 def pv_change(connection: sa.Connection, before_id: int, now_id: int, movers: int) -> PvChange:
     """Deals are continuing, new or ended, or `failed` if valued in one run and failed in the other."""
-    before, now = (_live_pvs(connection, run_id) for run_id in (before_id, now_id))
-    moves: dict[str, dict[str, float]] = {"continuing": {}, "new": {}, "ended": {}, "failed": {}}
-    for deal_id, pv in now.items():
-        if pv is not None:
-            if (old := before.get(deal_id)) is not None:
-                moves["continuing"][deal_id] = pv - old
-            else:
-                moves["failed" if deal_id in before else "new"][deal_id] = pv
-    for deal_id, old in before.items():
-        if old is not None and now.get(deal_id) is None:
-            moves["failed" if deal_id in now else "ended"][deal_id] = -old
+    deal = _paired_pvs(before_id, now_id).c
+    move = (deal.now - deal.before).label("move")
+    top = sa.select(deal.deal_id, deal.kind, deal.before, move, sa.literal(1).label("deals"))
+    top = top.where(deal.kind != "failed", move != 0).order_by(sa.func.abs(move).desc(), deal.deal_id).limit(movers)
+    sums = sa.select(sa.null(), deal.kind, sa.func.sum(deal.before), sa.func.sum(move), sa.func.count())
+    # One statement, so that the deals are paired once. The sums are the rows with no id.
+    rows = connection.execute(sa.union_all(top.subquery().select(), sums.group_by(deal.kind))).all()
 
-    real = (
-        (abs(move), deal_id, kind) for kind in ("continuing", "new", "ended") for deal_id, move in moves[kind].items()
+    parts = dict.fromkeys(("continuing", "new", "ended", "failed"), (0, 0.0))
+    parts |= {row.kind: (row.deals, row.move) for row in rows if row.deal_id is None}
+    largest = sorted((row for row in rows if row.deal_id is not None), key=lambda row: -abs(row.move))
+    named = sa.select(_deals.deal_id, _deals.book).where(
+        _deals.run_id.in_((before_id, now_id)), _deals.deal_id.in_([row.deal_id for row in largest])
     )
-    largest = [(deal_id, kind) for size, deal_id, kind in heapq.nlargest(movers, real) if size]
-    named = sa.select(_deals.run_id, _deals.deal_id, _deals.book).where(
-        _deals.run_id.in_((before_id, now_id)), _deals.deal_id.in_([deal_id for deal_id, _ in largest])
-    )
-    books = {row.deal_id: row.book for row in sorted(connection.execute(named), key=lambda row: row.run_id == now_id)}
-    return PvChange(
-        {kind: (len(part), math.fsum(part.values())) for kind, part in moves.items()},
-        [Mover(name, books[name], kind, before.get(name) or 0.0, now.get(name) or 0.0) for name, kind in largest],
-    )
+    books = {row.deal_id: row.book for row in connection.execute(named.order_by(_deals.run_id == now_id))}
+    return PvChange(parts, [Mover(row.deal_id, books[row.deal_id], row.kind, row.before, row.move) for row in largest])
 
 
-def _live_pvs(connection: sa.Connection, run_id: int) -> dict[str, float | None]:
-    """None for a failed deal. Exercised and expired deals, which are worth nothing, are left out."""
-    query = sa.select(_deals.deal_id, _deals.pv).where(_deals.run_id == run_id, _deals.status.in_(("valued", "failed")))
-    return dict(map(tuple, connection.execute(query).all()))
+def _paired_pvs(before_id: int, now_id: int) -> sa.CTE:
+    """A row for each deal that has a PV in either run. Exercised and expired deals, worth nothing, are left out.
+
+    Grouping both runs' rows, not joining them, leaves the planner no slow choice.
+    """
+    before, now = (sa.func.sum(sa.case((_deals.run_id == run_id, _deals.pv))) for run_id in (before_id, now_id))
+    kind = sa.case(
+        (before.is_not(None) & now.is_not(None), "continuing"),
+        (sa.func.min(_deals.run_id) != sa.func.max(_deals.run_id), "failed"),
+        (before.is_(None), "new"),
+        else_="ended",
+    )
+    pvs = (sa.func.coalesce(before, 0.0).label("before"), sa.func.coalesce(now, 0.0).label("now"))
+    return (
+        sa.select(_deals.deal_id, kind.label("kind"), *pvs)
+        .where(_deals.run_id.in_((before_id, now_id)), _deals.status.in_(("valued", "failed")))
+        .group_by(_deals.deal_id)
+        .having(sa.func.count(_deals.pv) > 0)
+        .cte("paired")
+    )

@@ -7,6 +7,7 @@ function chartTemplate() {
   const axis = {
     automargin: true,
     fixedrange: true,
+    ticklabelstandoff: 4,
     gridcolor: colour("rule"),
     zerolinecolor: colour("quiet"),
     title: { standoff: 8, font: { size: 11 } },

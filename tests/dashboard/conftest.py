@@ -1,0 +1,1 @@
+from tests.database.conftest import database, url  # noqa: F401
