@@ -6,13 +6,13 @@ import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from datetime import time
 from enum import Enum
 from pathlib import Path
 from typing import Any, NamedTuple, get_type_hints
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from flows.job import Job
 from schemas.errors import SettingsError
 from schemas.settings import Settings
 
@@ -22,27 +22,12 @@ _SECRETS = ("db", "webhook", "dashboard_token")
 _PATHS = ("home", "inbox")
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @dataclass(frozen=True, kw_only=True)
-class Config:
-    """Where things are and how to run. `db` is a SQLAlchemy URL. Paths are absolute, and need not exist."""
+class Config(Job):
+    """A job, and the settings that only the commands need."""
 
-    home: Path
-    inbox: Path
-    db: str = field(repr=False)
-    settings: Settings = field(default_factory=Settings)
-    risk: bool = True
-    workers: int = field(default_factory=_cores)
-    dask: str | None = None
-    vol_time: time | None = None  # of CFETS's vol curves; None is the day's latest
     cron: str = "0 18 * * 1-5"
     timezone: str = "Asia/Shanghai"  # of `cron` only: valuation dates are always Shanghai's
-    deadline_minutes: float = 240  # after the scheduled time
-    settle_seconds: float = 30  # a file that changed more recently may still be being written
-    webhook: str | None = field(default=None, repr=False)
     dashboard_token: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -59,10 +44,6 @@ class Config:
             ZoneInfo(self.timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise SettingsError(f"timezone must be a name such as Asia/Shanghai, not {self.timezone!r}") from None
-
-    @property
-    def lake(self) -> Path:
-        return self.home / "lake"
 
 
 _PRICING_KEYS = tuple(column.name for column in fields(Settings))

@@ -2,13 +2,21 @@
 
 import importlib
 import importlib.util
-from typing import Annotated, Any
+import os
+import signal
+import sys
+from contextlib import suppress
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer.core import TyperGroup
 
+from flows.errors import Stopped
 from fxlv.cli.common import ExitStatus, say
+from fxlv.cli.demo import demo
+from fxlv.cli.operations import grant_read_only, replay, schedule
 from fxlv.cli.price import check, price
+from fxlv.cli.run import backfill, run
 from schemas.errors import FxlvError, SettingsError
 
 
@@ -22,6 +30,9 @@ class _Commands(TyperGroup):
             say(f"Error: {error}")
             wrong_usage = isinstance(error, SettingsError)
             raise typer.Exit(ExitStatus.WRONG_USAGE if wrong_usage else ExitStatus.NOTHING_PUBLISHED) from None
+        except (KeyboardInterrupt, Stopped) as stop:
+            say("Stopped.")
+            raise typer.Exit(128 + getattr(stop, "signal_number", signal.SIGINT)) from None
 
 
 app = typer.Typer(
@@ -55,7 +66,7 @@ def _fxlv(
     """
 
 
-for _command in (price, check):
+for _command in (demo, run, price, check, backfill, schedule, replay, grant_read_only):
     app.command()(_command)
 
 for _module, _name in (("results", "results"), ("dashboard", "dashboard"), ("validate", "validate_model")):
@@ -63,5 +74,22 @@ for _module, _name in (("results", "results"), ("dashboard", "dashboard"), ("val
         app.command()(getattr(importlib.import_module(f"fxlv.cli.{_module}"), _name))
 
 
-def main() -> None:
-    app(prog_name="fxlv")
+def _stop(signal_number: int, frame: object) -> NoReturn:
+    raise Stopped(signal_number)
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, _stop)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # unless under nohup
+        signal.signal(signal.SIGHUP, _stop)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and idle BLAS threads spin
+    status = 0
+    try:
+        app(prog_name="fxlv")
+    except SystemExit as ending:
+        status = int(ending.code or 0)
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(BrokenPipeError):
+            stream.flush()
+    # Each command has closed what it opened. Python's own exit is slow, and Prefect's waits for a server that is gone.
+    os._exit(status)

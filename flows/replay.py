@@ -1,0 +1,100 @@
+"""Recomputing a stored run from the lake alone, and finding what differs. It needs no Prefect."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flows.job import Job
+from flows.stored import stored_inputs, stored_result
+from pricing_core.market import build_market
+from pricing_core.model import calibrate
+from pricing_core.valuation import value_book
+from schemas.arrays import Floats
+from schemas.market import PIP
+from schemas.results import BookResult
+from schemas.runs import Run
+
+TOLERANCE_PIPS = 1e-6
+_RISK_TOLERANCE_PIPS = 1e-3  # of notional: a Greek divides the rounding of PVs by a small bump
+
+
+class Difference(NamedTuple):
+    """`subject` is a deal, or a book under a scenario. A figure that one side lacks is None."""
+
+    subject: str
+    figure: str
+    stored: object
+    replayed: object
+
+
+@dataclass(frozen=True)
+class Replay:
+    differences: list[Difference]
+    largest_pips: float  # the largest difference of a deal's PV
+
+
+def replay(job: Job, run: Run, on_progress: Callable[[int, int], None]) -> Replay:
+    """Value the run's inputs again with its settings and today's code."""
+    stored, inputs = stored_result(job, run), stored_inputs(job, run)
+    model = calibrate(build_market(inputs.snapshot, inputs.holidays), run.settings)
+    again = value_book(model, inputs.book, inputs.fixings, risk=run.risk, workers=job.workers, on_progress=on_progress)
+    return compare(stored, again, inputs.book.notional)
+
+
+def compare(stored: BookResult, again: BookResult, notionals: Floats) -> Replay:
+    """`notionals` are by position in the book."""
+    old, new = stored.valuations, again.valuations
+    both, in_old, in_new = np.intersect1d(old.position, new.position, return_indices=True)
+    names, pip = old.deal_id[in_old], np.nan_to_num(np.abs(notionals[both])) * PIP
+    only_old, only_new = ~np.isin(old.position, both), ~np.isin(new.position, both)
+    moved = old.status[in_old] != new.status[in_new]
+    statuses = [
+        *((name, status, None) for name, status in zip(old.deal_id[only_old], old.status[only_old], strict=True)),
+        *((name, None, status) for name, status in zip(new.deal_id[only_new], new.status[only_new], strict=True)),
+        *zip(names[moved], old.status[in_old][moved], new.status[in_new][moved], strict=True),
+    ]
+    differences = [Difference(name, "status", before, after) for name, before, after in statuses]
+    for figure, unit in (("pv", pip), ("pv_pips", 1.0), ("std_error_pips", 1.0)):
+        before, after = getattr(old, figure)[in_old], getattr(new, figure)[in_new]
+        differences += _differing(names, figure, before, after, TOLERANCE_PIPS * unit)
+
+    old_risk, new_risk = _risk_columns(stored), _risk_columns(again)
+    for factor in old_risk | new_risk:
+        before, after = _column(old_risk, factor, len(old))[in_old], _column(new_risk, factor, len(new))[in_new]
+        differences += _differing(names, " ".join(factor).strip(), before, after, _RISK_TOLERANCE_PIPS * pip)
+
+    old_pvs, new_pvs = ({(row.scenario, row.book): row.pv for row in result.scenarios} for result in (stored, again))
+    keys = list(old_pvs | new_pvs)
+    before, after = (np.array([pvs.get(key) for key in keys], dtype=np.float64) for pvs in (old_pvs, new_pvs))
+    subjects = [f"{scenario}, book {book!r}" for scenario, book in keys]
+    differences += _differing(subjects, "pv", before, after, TOLERANCE_PIPS * pip.sum())
+    gaps = np.nan_to_num(np.abs(old.pv_pips[in_old] - new.pv_pips[in_new]))
+    return Replay(differences, float(gaps.max(initial=0.0)))
+
+
+def _differing(subjects: Any, figure: str, before: Floats, after: Floats, tolerance: Any) -> Iterator[Difference]:
+    same = (np.abs(before - after) <= tolerance) | (np.isnan(before) & np.isnan(after))
+    for row in np.flatnonzero(~same):
+        figures = (None if np.isnan(each[row]) else float(each[row]) for each in (before, after))
+        yield Difference(subjects[row], figure, *figures)
+
+
+_Factor = tuple[str, str]
+
+
+def _risk_columns(result: BookResult) -> dict[_Factor, tuple[Any, Floats]]:
+    """Each factor's deals, and their figures."""
+    if (risk := result.sensitivities) is None:
+        return {}
+    rows = {factor: risk.factor == index for index, factor in enumerate(risk.factors)}
+    return {factor: (risk.deal[chosen], risk.value[chosen]) for factor, chosen in rows.items()}
+
+
+def _column(columns: Mapping[_Factor, tuple[Any, Floats]], factor: _Factor, deals: int) -> Floats:
+    column = np.full(deals, 0.0 if factor[1] else np.nan)  # a bucket that is left out is as good as zero
+    if factor in columns:
+        rows, values = columns[factor]
+        column[rows] = values
+    return column

@@ -1,0 +1,80 @@
+"""What the tasks of one flow run share."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from prefect.exceptions import MissingContextError
+from prefect.logging import get_run_logger
+
+from flows.job import Job, Outcome
+from flows.pricing import Pricers, open_pricers
+from flows.progress import say
+from storage.database import Database
+from storage.lake import Lake
+
+
+class Workspace:
+    """The job's lake, database and pricers, each opened when it is first needed."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.lake = Lake(job.lake)
+        self.stopping = threading.Event()  # tells the other threads that the flow is ending
+        self._lock = threading.Lock()
+        self._resources = ExitStack()
+        self._database: Database | None = None
+        self._pricers: Pricers | None = None
+
+    def database(self) -> Database:
+        with self._lock:
+            self._database = self._database or self._resources.enter_context(Database(self.job.db))
+            return self._database
+
+    def pricers(self) -> Pricers:
+        with self._lock:
+            self._pricers = self._pricers or open_pricers(self.job, self.stopping, self._resources)
+            return self._pricers
+
+    def close(self) -> None:
+        self.stopping.set()
+        self._resources.close()
+
+
+@dataclass
+class Assignment:
+    """A job for the flows called in this context. They leave their outcomes here, in case Prefect fails."""
+
+    job: Job
+    outcomes: list[Outcome] = field(default_factory=list)
+
+
+_assignment: ContextVar[Assignment] = ContextVar("assignment")
+
+
+@contextmanager
+def assigned(job: Job) -> Iterator[Assignment]:
+    token = _assignment.set(Assignment(job))
+    try:
+        yield _assignment.get()
+    finally:
+        _assignment.reset(token)
+
+
+def current_assignment() -> Assignment:
+    return _assignment.get()
+
+
+def log(message: str, level: int = logging.INFO) -> None:
+    """Add to the flow run's log in Prefect."""
+    with suppress(MissingContextError):
+        get_run_logger().log(level, "%s", message[:100_000])
+
+
+def report(message: str, level: int = logging.INFO) -> None:
+    """Tell the user, and Prefect's log."""
+    say(message)
+    log(message, level)

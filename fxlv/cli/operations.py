@@ -1,0 +1,113 @@
+"""`fxlv schedule`, `replay` and `grant-read-only`: the operator's commands."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from fxlv.cli.common import (
+    DaskOption,
+    DbOption,
+    ExitStatus,
+    HomeOption,
+    InboxOption,
+    MethodOption,
+    OnViolationOption,
+    RiskOption,
+    WorkersOption,
+    emit,
+    say,
+)
+from fxlv.cli.run import checked_job
+from schemas.errors import SettingsError
+
+_DIFFERENCES_SHOWN = 50
+
+
+def schedule(
+    cron: Annotated[
+        str | None, typer.Option("--cron", metavar="CRON", help="When to run.", show_default="0 18 * * 1-5")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option("--timezone", metavar="ZONE", help="Of --cron.", show_default="Asia/Shanghai")
+    ] = None,
+    port: Annotated[
+        int,
+        typer.Option("--port", metavar="P", min=0, max=65535, help="Of a Prefect server that this starts; 0 is any."),
+    ] = 4200,
+    method: MethodOption = None,
+    risk: RiskOption = None,
+    on_violation: OnViolationOption = None,
+    workers: WorkersOption = None,
+    dask: DaskOption = None,
+    home: HomeOption = None,
+    inbox: InboxOption = None,
+    db: DbOption = None,
+) -> None:
+    """Serve the nightly schedule and the backfill deployment, until stopped."""
+    from fxlv.config import as_variables, load_config
+    from fxlv.schedule import serve_schedule
+
+    flags = {"cron": cron, "timezone": timezone, "method": method, "risk": risk, "on_violation": on_violation}
+    flags |= {"workers": workers, "dask": dask, "db": db}
+    job = checked_job(home=home, inbox=inbox, **flags)
+    # Each run is a child process, which reads the settings afresh.
+    os.environ.update(as_variables(home=job.home, inbox=inbox and job.inbox, **flags))
+    serve_schedule(load_config(), port)
+
+
+def replay(
+    run_id: Annotated[int, typer.Argument(metavar="RUN_ID", help="As `fxlv results runs` lists.", show_default=False)],
+    workers: WorkersOption = None,
+    home: HomeOption = None,
+    inbox: InboxOption = None,
+    db: DbOption = None,
+) -> None:
+    """Recompute a stored run from the lake alone, and report any difference."""
+    from flows import replay as replaying
+    from flows.job import code_version
+    from flows.progress import Progress
+    from flows.stored import stored_run
+    from fxlv.config import load_config
+
+    job = load_config(home=home, inbox=inbox, db=db, workers=workers)
+    run = stored_run(job, run_id)
+    found = replaying.replay(job, run, Progress())
+    if run.code_version != code_version():
+        say(f"Note: the run was made by fxlv {run.code_version}, and this is {code_version()}.")
+    subject = f"Run {run_id} ({run.valuation_date}, {run.deals:,} deals)"
+    largest = f"The largest difference in a PV is {found.largest_pips:.2g} pips."
+    if not found.differences:
+        print(f"{subject} is reproduced. {largest}")
+        return
+    shown = [(*row[:2], *(str(figure) for figure in row[2:])) for row in found.differences[:_DIFFERENCES_SHOWN]]
+    emit(replaying.Difference._fields, shown)
+    print(f"{subject} is NOT reproduced: {len(found.differences):,} figures differ. {largest}")
+    raise typer.Exit(ExitStatus.SOME_FAILED)
+
+
+def grant_read_only(
+    role: Annotated[str, typer.Argument(metavar="ROLE", help="It is created if need be.", show_default=False)],
+    password: Annotated[
+        bool, typer.Option("--password", help="Set its password, from a prompt or standard input.")
+    ] = False,
+    home: HomeOption = None,
+    inbox: InboxOption = None,
+    db: DbOption = None,
+) -> None:
+    """Let a PostgreSQL role read the results, for dashboards."""
+    from fxlv.config import load_config
+    from storage.database import Database
+
+    url, secret = load_config(home=home, inbox=inbox, db=db).db, None
+    if url.startswith("sqlite"):
+        raise SettingsError("roles are PostgreSQL's: give its URL as --db or FXLV_DB")
+    if password:
+        asked = sys.stdin.isatty()
+        secret = typer.prompt("Password", hide_input=True, err=True) if asked else sys.stdin.readline().rstrip("\r\n")
+        if not secret:
+            raise SettingsError("--password was given, but standard input holds none")
+    with Database(url) as database:
+        database.grant_read_only(role, secret)
+        print(f"{role} can read the results in {database.name}")

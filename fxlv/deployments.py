@@ -1,0 +1,73 @@
+"""The entry points of the Prefect deployments. A run reads its settings where it runs: Prefect stores none."""
+
+import logging
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date, timedelta
+from typing import Any
+
+from prefect import flow, runtime
+from prefect.client.schemas import FlowRun
+from prefect.states import Failed, State
+
+import flows.backfill
+import flows.nightly
+from flows.job import Job, Outcome, shanghai_date
+from flows.progress import say
+from flows.webhook import notify
+from flows.workspace import assigned, report
+from fxlv.config import load_config
+from schemas.errors import FxlvError
+
+
+def date_of(run: FlowRun) -> date:
+    given = run.parameters.get("valuation_date") or run.parameters.get("first")
+    return date.fromisoformat(str(given)) if given else shanghai_date(run.expected_start_time)
+
+
+def _notify_crash(flow: Any, flow_run: FlowRun, state: State[Any]) -> None:
+    with suppress(FxlvError):
+        notify(load_config().webhook, [Outcome(date_of(flow_run), "failed", f"its process ended: {state.message}")])
+
+
+def _scheduled_date() -> date:
+    given: date | None = runtime.flow_run.parameters.get("valuation_date")
+    return given or shanghai_date(runtime.flow_run.scheduled_start_time)
+
+
+@flow(
+    name=flows.nightly.NAME,
+    flow_run_name=lambda: str(_scheduled_date()),
+    on_crashed=[_notify_crash],
+    persist_result=False,
+)
+def nightly(valuation_date: date | None = None) -> State[Any]:
+    """Value the book on the date, in Shanghai, for which this run was scheduled, however late it starts."""
+    scheduled = runtime.flow_run.scheduled_start_time
+    day = valuation_date or shanghai_date(scheduled)
+    return _configured(
+        day, lambda job: flows.nightly.nightly.fn(day, scheduled + timedelta(minutes=job.deadline_minutes))
+    )
+
+
+@flow(name=flows.backfill.NAME, flow_run_name="{first} to {last}", on_crashed=[_notify_crash], persist_result=False)
+def backfill(first: date, last: date, force: bool = False) -> State[Any]:
+    """Value every business day from `first` to `last`. Unless `force`, leave the dates that are up to date."""
+    if first > last:
+        return Failed(message=f"first ({first}) is after last ({last})")
+    return _configured(first, lambda job: flows.backfill.backfill.fn(first, last, force))
+
+
+def _configured(day: date, body: Callable[[Job], State[Any]]) -> State[Any]:
+    try:
+        job = load_config()
+    except FxlvError as error:
+        outcome = Outcome(day, "failed", str(error))
+        report(f"Error: {outcome}", logging.ERROR)
+        notify(os.environ.get("FXLV_WEBHOOK"), [outcome])
+        return Failed(message=str(outcome))
+    with assigned(job):
+        state = body(job)
+    say(str(state.message))
+    return state

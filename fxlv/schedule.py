@@ -1,0 +1,106 @@
+"""Serving the deployments. Prefect is imported only once its environment is set."""
+
+import os
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING
+from uuid import UUID
+
+from flows.errors import Stopped
+from flows.progress import say
+from flows.server import prefect_server
+from fxlv.config import Config
+from schemas.errors import SettingsError, StorageError
+
+if TYPE_CHECKING:
+    from prefect.deployments.runner import RunnerDeployment
+
+_RESUME_DAYS = 14
+_MOST_TRIES = 3  # of a night whose process keeps dying
+
+
+def serve_schedule(config: Config, port: int) -> None:
+    """Run each night and each backfill in a process of its own, until SIGTERM or Ctrl-C."""
+    deployments: list[RunnerDeployment] = []
+    with prefect_server(config.home, port=port, meanwhile=lambda: deployments.extend(_deployments(config))) as is_ours:
+        import asyncio
+
+        from prefect.runner import Runner
+
+        from storage.database import hide_passwords
+
+        # Unpaused, the nights that fall while this is down wait as late runs.
+        runner = Runner(name="fxlv", pause_on_shutdown=False)
+        nightly_id, _ = (runner.add_deployment(deployment) for deployment in deployments)
+        try:
+            _resume_nights(config, nightly_id, all_dead=is_ours)
+        except StorageError as error:
+            say(f"Warning: {error}")
+        say(
+            f"Serving fxlv-nightly/nightly at '{config.cron}' ({config.timezone}) and fxlv-backfill/backfill, "
+            f"for {config.inbox}.\nPrefect: {hide_passwords(os.environ['PREFECT_API_URL']).removesuffix('/api')}"
+        )
+        try:
+            with suppress(KeyboardInterrupt, Stopped):
+                asyncio.run(runner.start())
+        finally:
+            _stop_runs()
+    say("Stopped.")
+
+
+def _deployments(config: Config) -> list["RunnerDeployment"]:
+    from prefect.deployments.runner import EntrypointType, RunnerDeployment
+    from prefect.schedules import Cron
+
+    from fxlv.deployments import backfill, nightly
+
+    try:
+        schedule = Cron(config.cron, timezone=config.timezone)
+    except ValueError:
+        raise SettingsError(f"cron must be a schedule such as '0 18 * * 1-5', not {config.cron!r}") from None
+    return [
+        RunnerDeployment.from_flow(nightly, "nightly", schedule=schedule, entrypoint_type=EntrypointType.MODULE_PATH),
+        RunnerDeployment.from_flow(backfill, "backfill", entrypoint_type=EntrypointType.MODULE_PATH),
+    ]
+
+
+def _resume_nights(config: Config, deployment_id: UUID, *, all_dead: bool) -> None:
+    """Schedule again the recent nights that a stop or a crash cut short, unless their date has results by now.
+
+    With `all_dead`, the server has only just started, so a run that it shows as under way is not.
+    """
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
+    from prefect.states import Scheduled
+
+    from fxlv.deployments import date_of
+    from storage.database import Database
+
+    states = ["CRASHED", *(["RUNNING", "PENDING"] if all_dead else [])]
+    since = datetime.now(UTC) - timedelta(_RESUME_DAYS)
+    with Database(config.db) as database, get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(
+            deployment_filter=DeploymentFilter.model_validate({"id": {"any_": [deployment_id]}}),
+            flow_run_filter=FlowRunFilter.model_validate(
+                {"state": {"type": {"any_": states}}, "expected_start_time": {"after_": since}}
+            ),
+        ):
+            day = date_of(run)
+            if run.run_count < _MOST_TRIES and database.latest_run(day) is None:
+                client.set_flow_run_state(run.id, Scheduled(), force=True)
+                say(f"{day} was cut short, and will run again.")
+
+
+def _stop_runs() -> None:
+    """Prefect's runner can leave a run's process behind."""
+    import psutil
+
+    runs = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if "flows.server_process" not in child.cmdline():
+                runs.append(child)
+                child.terminate()
+    for child in psutil.wait_procs(runs, timeout=30)[1]:
+        with suppress(psutil.Error):
+            child.kill()

@@ -1,0 +1,133 @@
+"""The lake's folders and files: TABLE/pair=PAIR/date=DATE/version=HASH/data.parquet."""
+
+import os
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import date
+from pathlib import Path
+from typing import BinaryIO
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from schemas.errors import StorageError
+from schemas.inputs import Inputs
+from schemas.market import PAIR
+from storage.lake.digest import digest
+from storage.lake.tables import TABLES, from_tables, to_tables
+
+FORMAT = 1
+_ABANDONED_SECONDS = 86_400  # a staged file this old was left by a process that was killed
+
+
+class Lake:
+    """Files are only ever added, each whole or not at all. Any number of processes may write and read at once."""
+
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self._format_file = root / "FORMAT"
+        self._staging = root / ".staging"
+
+    def write(self, inputs: Inputs) -> dict[str, str]:
+        """Store the inputs, and give each table's version. What the lake already holds is not written again."""
+        snapshot, versions = inputs.snapshot, {}
+        with self._errors("write to"):
+            if not self._has_format():
+                self._place(self._format_file, lambda stream: stream.write(b"%d\n" % FORMAT))
+            for name, table in to_tables(inputs).items():
+                versions[name] = digest(table)
+                self._store(self._path(name, snapshot.pair, snapshot.valuation_date, versions[name]), table)
+            self._sweep()
+        return versions
+
+    def read(self, day: date, versions: Mapping[str, str], pair: str = PAIR) -> Inputs:
+        """The inputs of these versions, such as a run's `inputs`. Every file is checked against its hash."""
+        if set(TABLES) - set(versions):
+            raise StorageError("the run stopped before it had stored its inputs")
+        tables = {}
+        with self._errors("read"):
+            if not self._has_format():
+                raise StorageError(f"there is no lake at {self._root}: give the --home of the run")
+            for name in TABLES:
+                path = self._path(name, pair, day, versions[name])
+                if (table := _verified(path)) is None:
+                    state = "damaged" if path.exists() else "missing"
+                    raise StorageError(f"{path} is {state}: restore it from a backup, or run the date again")
+                tables[name] = table
+        return from_tables(tables, pair, day)
+
+    def _path(self, table: str, pair: str, day: date, version: str) -> Path:
+        return self._root / table / f"pair={pair}" / f"date={day}" / f"version={version}" / "data.parquet"
+
+    def _has_format(self) -> bool:
+        """Whether the lake exists. Refuses one from a newer release."""
+        try:
+            text = self._format_file.read_bytes().strip()
+        except FileNotFoundError:
+            return False
+        if not text.isdigit():
+            raise StorageError(f"{self._format_file} should hold the number of the lake's format, and does not")
+        if int(text) > FORMAT:
+            raise StorageError(
+                f"the lake {self._root} was written by a newer version of fxlv (it has format {int(text)}, and this "
+                f"version knows up to {FORMAT}): upgrade fxlv"
+            )
+        return True
+
+    def _store(self, path: Path, table: pa.Table) -> None:
+        if _verified(path) is None:  # so a damaged file is mended too
+            self._place(path, lambda stream: pq.write_table(table, stream, compression="zstd"))
+
+    def _place(self, path: Path, write: Callable[[BinaryIO], object]) -> None:
+        """Write elsewhere, then rename. All is on disk before the database can name it."""
+        self._staging.mkdir(parents=True, exist_ok=True)
+        staged = self._staging / uuid.uuid4().hex
+        try:
+            with staged.open("xb") as stream:
+                write(stream)
+                stream.flush()
+                os.fsync(stream.fileno())
+            path.parent.mkdir(parents=True, exist_ok=True)
+            staged.replace(path)
+        finally:
+            staged.unlink(missing_ok=True)
+        for folder in path.relative_to(self._root).parents:
+            _sync_folder(self._root / folder)
+
+    def _sweep(self) -> None:
+        with suppress(OSError):
+            for staged in self._staging.iterdir():
+                if time.time() - staged.stat().st_mtime > _ABANDONED_SECONDS:
+                    staged.unlink()
+
+    @contextmanager
+    def _errors(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            where = f" ({error.filename})" if error.filename else ""
+            raise StorageError(f"cannot {verb} the lake {self._root}: {error.strerror or error}{where}") from None
+
+
+def _verified(path: Path) -> pa.Table | None:
+    """The file's table, if it is there and has the hash that its folder names."""
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        return None
+    try:
+        table = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+        return table if path.parent.name == f"version={digest(table)}" else None
+    except (pa.ArrowException, OSError, KeyError, TypeError, ValueError):
+        return None
+
+
+def _sync_folder(folder: Path) -> None:
+    with suppress(OSError):  # Windows and some network disks cannot
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
