@@ -1,7 +1,10 @@
 """The book. A row that cannot be read fails alone; a file that cannot be read rejects the whole book."""
 
 import re
-from collections import defaultdict
+from bisect import bisect_left
+from collections import Counter
+from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +16,7 @@ from schemas.errors import Fault, InputError, MissingInputError
 from storage.inbox.book_extras import refuse_unmodelled_terms
 from storage.inbox.book_layout import BOOK, UNITS, VOCABULARIES
 from storage.inbox.folders import data_files, entries
-from storage.inbox.tables.cells import parse_pair, text_of
+from storage.inbox.tables.cells import Cell, parse_pair, text_of
 from storage.inbox.tables.layout import header_unit
 from storage.inbox.tables.reader import read_tables, short_name
 from storage.inbox.tables.sheets import Sheet
@@ -43,7 +46,7 @@ def read_book(path: Path) -> Book:
             raise InputError([*faults, Fault(short_name(file), cause)])
         for table in contents.tables:
             faults += _unknown_units(table)
-            books.append(_read_deals(table))
+            books.append(_read_deals(_with_keys_by_content(table)))
     if faults:
         raise (MissingInputError if arriving == len(faults) else InputError)(faults)
     if not books:
@@ -69,6 +72,18 @@ def _unknown_units(table: Table) -> list[Fault]:
     ]
 
 
+def _with_keys_by_content(table: Table) -> Table:
+    """One desk's option type is call or put and another's is American or Asian, so the words decide which is which."""
+    samples = [(table.places[key], Counter(row[table.places[key]] for row in table.rows[:100])) for key in BOOK.keys]
+    orders = permutations(samples)  # the headers' own order comes first, and so wins a tie
+    best = max(orders, key=lambda order: sum(map(_count_words, BOOK.keys, (cells for _, cells in order))))
+    return replace(table, places={**table.places, **{key: best[at][0] for at, key in enumerate(BOOK.keys)}})
+
+
+def _count_words(column: str, cells: Counter[Cell]) -> int:
+    return sum(count for cell, count in cells.items() if VOCABULARIES[column].get(cell))
+
+
 def _read_deals(table: Table) -> Book:
     texts = {
         "deal_id": _read_ids(table),
@@ -89,8 +104,8 @@ def _read_deals(table: Table) -> Book:
 
 def _read_ids(table: Table) -> list[str]:
     ids = table.texts("deal_id")
-    for index, text in enumerate(ids):
-        if "+" in text and _ROUNDED_ID.fullmatch(text):
+    for index, text in enumerate(ids if "+" in "".join(ids) else []):
+        if _ROUNDED_ID.fullmatch(text):
             table.refuse(index, "deal_id", "Excel has rounded this id; format the column as text and enter it again")
     return ids
 
@@ -106,7 +121,8 @@ def _read_amounts(table: Table, column: str) -> Floats:
 
 
 def _row_faults(table: Table) -> Texts:
-    messages = defaultdict(list)
+    messages = np.full(len(table), "", dtype=object)
     for fault in table.faults:
-        messages[fault.row].append(str(fault))
-    return np.array(["; ".join(messages.get(number, ())) for number in table.row_numbers], dtype=object)
+        index = bisect_left(table.row_numbers, fault.row or 0)
+        messages[index] += f"; {fault}" if messages[index] else str(fault)
+    return messages

@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Callable
 
+from schemas.market import PAIR
 from storage.inbox.book_layout import BOOK, VOCABULARIES
 from storage.inbox.tables.cells import Cell, CellError, parse_pair, plain, word
 from storage.inbox.tables.layout import header_word
@@ -15,6 +16,11 @@ _NOT_MODELLED = re.compile(
     r"\b(ki|ko|caps?|capped|floors?|floored|target|lock ?out)\b|"
     r"障碍|敲入|敲出|(?<!风险)权重|加权|封顶|保底|上限|下限|触发|触碰|二元|回望|目标收益|补偿|返还"
 )
+_NOT_MODELLED_CAUSE = "this term changes the payoff and is not modelled, so the deal cannot be valued"
+_EXOTIC = re.compile(r"bermud|barrier|knock|touch|digital|binary|lookback|百慕大|障碍|敲入|敲出|触碰|二元|回望")
+_CURRENCY = re.compile(r"(ccy|currency|币种|货币)$")
+_CALL_CURRENCY = re.compile(r"call (ccy|currency)$|看涨(币种|货币)")
+_UNDERLYING = re.compile(r"(underlying|标的|标的资产)$")
 _SCALES_PAYOFF = re.compile(r"leverage|gearing|multiplier|participation|杠杆|参与率|乘数|倍数")
 _PART_EXERCISED = re.compile(r"exercised (amount|notional)|partial(ly)? exercise|已行权(金额|本金)|部分行权")
 _NOTIONAL_CURRENCY = re.compile(r"(notional|nominal|amount|base) ?(ccy|cur|currency)$|(本金|金额|基准)(币种|货币)")
@@ -34,15 +40,21 @@ def refuse_unmodelled_terms(table: Table) -> None:
 def _check_column(table: Table, place: int, header: str) -> None:
     name = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)).strip().lower()
     meaning = BOOK.spellings.get(header_word(header), ("", 0))[0]
-    not_modelled = "this term changes the payoff and is not modelled, so the deal cannot be valued"
-    if meaning == "product":
-        _check_style(table, place)
+    if meaning in BOOK.keys or header_word(header) in BOOK.any_key:
+        _check_second_key(table, place)
     elif _NOT_MODELLED.search(name) or _PART_EXERCISED.search(name):
-        _allow_only(table, place, lambda cell: _NOTHING.fullmatch(plain(cell)), not_modelled)
+        _allow_only(table, place, lambda cell: _NOTHING.fullmatch(plain(cell)), _NOT_MODELLED_CAUSE)
     elif _SCALES_PAYOFF.search(name):
-        _allow_only(table, place, lambda cell: _ONE.fullmatch(plain(cell)), not_modelled)
+        _allow_only(table, place, lambda cell: _ONE.fullmatch(plain(cell)), _NOT_MODELLED_CAUSE)
     elif _NOTIONAL_CURRENCY.match(name):
         _allow_only(table, place, lambda cell: parse_pair(cell) == "USD", "the notional must be in USD")
+    elif _CURRENCY.match(name):
+        cause = "the notional must be in USD; if this is the currency of something else, say so in the header"
+        _allow_only(table, place, lambda cell: parse_pair(cell) in ("USD", PAIR), cause)
+    elif _CALL_CURRENCY.match(name):
+        _check_call_currency(table, place)
+    elif _UNDERLYING.match(name):
+        _allow_only(table, place, lambda cell: not _is_other_pair(cell), f"only {PAIR} is valued")
     elif _STATUS.match(name):
         _check_status(table, place)
     elif not meaning and (meant := _misspelt(table, header)):
@@ -57,22 +69,25 @@ def _allow_only(table: Table, place: int, allowed: Callable[[Cell], object], cau
     table.parse(place, check, None)
 
 
-def _check_style(table: Table, place: int) -> None:
-    """A second column for the product, such as an exercise style, must not say something else."""
-    vocabulary = VOCABULARIES["product"]
-    pairs = list(zip(table.cells("product"), table.cells(place), strict=True))
-    differing = {
-        (product, style)
-        for product, style in set(pairs)
-        if re.match("bermud|百慕大", word(style))
-        or (
-            vocabulary.get(style) not in (None, vocabulary.get(product))
-            and (vocabulary.get(product), vocabulary.get(style)) != ("asian", "european")
-        )
-    }
-    for index, pair in enumerate(pairs):
-        if pair in differing:
-            table.refuse(index, place, f"contradicts the column {table.header('product')}")
+def _check_second_key(table: Table, place: int) -> None:
+    """A second column for the product, the side or the type, such as an exercise style, must not say something else."""
+    _allow_only(table, place, lambda cell: not _EXOTIC.search(plain(cell).lower()), _NOT_MODELLED_CAUSE)
+    for key in BOOK.keys:
+        said, used = (table.parse(column, VOCABULARIES[key].get, None) for column in (place, key))
+        for index, pair in enumerate(zip(used, said, strict=True)):
+            if all(pair) and pair[0] != pair[1] and pair != ("asian", "european"):
+                table.refuse(index, place, f"contradicts the column {table.header(key)}")
+
+
+def _check_call_currency(table: Table, place: int) -> None:
+    kinds = table.parse("option_type", VOCABULARIES["option_type"].get, None)
+    for index, pair in enumerate(zip(kinds, table.parse(place, parse_pair, ""), strict=True)):
+        if all(pair) and pair not in (("call", "USD"), ("put", "CNY")):
+            table.refuse(index, place, "a call must be the right to buy USD, and a put the right to buy CNY")
+
+
+def _is_other_pair(cell: Cell) -> bool:
+    return len(pair := parse_pair(cell)) == len(PAIR) and pair != PAIR
 
 
 def _check_status(table: Table, place: int) -> None:

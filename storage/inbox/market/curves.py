@@ -73,6 +73,8 @@ def _by_date(reading: Reading, table: Table) -> dict[int, Pillar]:
     for (above, earlier), (index, later) in steps:
         if (earlier.day < later.day) != rises:
             table.refuse(index, "value_date", f"dates out of order: row {table.row_numbers[above]} has {earlier.day}")
+            pillars.pop(above, None)  # either may be the wrong one, so neither is held against its neighbours
+            pillars.pop(index, None)
     return pillars
 
 

@@ -19,6 +19,7 @@ _LIMIT = Gap(1e-4, 25e-4)  # what two CNY curves can differ by
 _SAME_DATE = Gap(1e-5, 25e-4)  # CFETS's rates are by tenor, even for tenors that a holiday puts on one date
 _HIGHEST_RATE = 50.0  # per cent
 _LOWEST_RATES = 0.2  # rates that are all below this look like decimals
+_NOT_CONTINUOUS = re.compile(r"annual(?!i[sz]ed)|simple|quarterly|360|单利|年复利", re.IGNORECASE)
 _USD = re.compile(r"(?<![a-z])(usd|sofr)(?![a-z])|美元", re.IGNORECASE)
 _CNY = re.compile(r"cny|rmb|人民币", re.IGNORECASE)
 
@@ -45,6 +46,8 @@ def _read_own(reading: Reading, table: Table, pillars: dict[int, Pillar]) -> Poi
         return {}
     factors = {index: quote for index, quote in quotes_of(table, "discount_factor").items() if _is_factor(quote)}
     rates = _zero_rates(table, "zero_rate", check_unit=not factors)
+    if rates and not factors:
+        _check_compounding(table)
     figures = [table.places[name] for name in (*columns, "forward", "points") if name in table]
     points: Points = {}
     for index, (_, day) in pillars.items():
@@ -69,6 +72,15 @@ def _read_cfets(reading: Reading, table: Table, pillars: dict[int, Pillar]) -> P
             points.setdefault(spot_date, replace(rates[index], value=1.0))
             add_point(reading, points, day, _discount(rates[index], (day - spot_date).days / 365), _SAME_DATE)
     return _from_valuation_date(reading, points)
+
+
+def _check_compounding(table: Table) -> None:
+    cause = "zero rates must be continuously compounded; convert them, or give discount factors"
+    if _NOT_CONTINUOUS.search(table.header("zero_rate")):
+        table.faults.append(Fault(table.file, cause, column=table.header("zero_rate")))
+    for index, text in enumerate(table.texts("compounding")):
+        if text and not re.match("cont|连续", text, re.IGNORECASE):
+            table.refuse(index, "compounding", cause)
 
 
 def _is_factor(quote: Quote) -> bool:

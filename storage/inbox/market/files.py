@@ -12,7 +12,7 @@ from storage.inbox.folders import data_files
 from storage.inbox.market.conventions import is_conventions, read_conventions
 from storage.inbox.market.layouts import CURVES, LAYOUTS, SPOT, VOL_CURVE, VOLS
 from storage.inbox.market.reading import Reading
-from storage.inbox.tables.cells import Cell, CellError, parse_pair, parse_time
+from storage.inbox.tables.cells import Cell, CellError, parse_pair, parse_time, text_of
 from storage.inbox.tables.dates import dates_in
 from storage.inbox.tables.finding import is_note, nearly_a_table
 from storage.inbox.tables.reader import read_tables, short_name
@@ -85,7 +85,7 @@ def _own_rows(reading: Reading, table: Table, path: Path) -> Table | None:
         "currency": table.parse("currency", lambda cell: _currency(reading, table, cell), reading.pair[3:]),
     }
     foreign = {index: name for name in wanted for index, value in enumerate(found[name]) if value != wanted[name]}
-    keys = table.cells(next(key for key in table.layout.keys if key in table))
+    keys = _row_keys(table)
     kept = [index for index in range(len(table)) if index not in foreign]
     own_keys = {keys[index] for index in kept}
     if strays := [index for index in sorted(foreign) if keys[index] not in own_keys]:
@@ -139,13 +139,36 @@ def _keep_one_time(reading: Reading, tables: list[Table], wanted: time | None) -
     if chosen not in stated:
         there = ", ".join(f"{each:%H:%M}" for each in stated)
         reading.lose(Fault(reading.folder, f"no vols are of {chosen:%H:%M} (vol_time), only of {there}"), awaited=True)
+    lacking: dict[tuple[Cell, Cell], Table] = {}
+    used: set[tuple[Cell, Cell]] = set()
     for table, column in zip(tables, times, strict=True):
         kept = table.select([index for index, each in enumerate(column) if each in (None, chosen)])
         place = reading.tables.index(table)
         reading.tables[place : place + 1] = [kept] if kept else []
+        if table.layout is not VOL_CURVE:  # whose types and tenors have their own check
+            lacking |= dict.fromkeys(_row_keys(table), table)
+        used.update(_row_keys(kept))
+    if chosen in stated and (absent := [key for key in lacking if key not in used]):
+        cause = f"{text_of(absent[0][0])} is quoted at another time of day, but not at {chosen:%H:%M}"
+        reading.lose(Fault(lacking[absent[0]].file, cause), awaited=True)
+
+
+def _row_keys(table: Table) -> list[tuple[Cell, Cell]]:
+    """What each row quotes."""
+    key = next(key for key in table.layout.keys if key in table)
+    cells = table.cells(key) if table.layout is not SPOT else ["spot"] * len(table)
+    return list(zip(cells, table.cells("vol_type"), strict=True))
 
 
 def _times(table: Table) -> list[time | None]:
+    """Where nothing is quoted twice, differing times only stamp the rows of one set, which is of the latest."""
+    times = _stated_times(table)
+    if len(set(_row_keys(table))) == len(table) and any(times) and table.layout is not VOL_CURVE:
+        return [max(filter(None, times))] * len(table)
+    return times
+
+
+def _stated_times(table: Table) -> list[time | None]:
     if "quote_time" in table:
         return table.parse("quote_time", parse_time, None)
     in_titles = (_time_in(title) for title in table.titles if not _WHEN_MADE.search(title))

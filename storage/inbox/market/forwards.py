@@ -58,6 +58,9 @@ def _read_source(reading: Reading, table: Table, option_dates: dict[str, OptionD
     _require_figures(table, pillars)
     if "points" not in table:
         return Source(_OWN, _from_outrights(reading, table, pillars))
+    if table.layout is CURVES and "spot" in table and re.search("implied|隐含", " ".join(table.headers), re.IGNORECASE):
+        cause = "beside implied rates, spot is the central parity: use CFETS's own headers, or remove the implied rates"
+        table.faults.append(Fault(table.file, cause, column=table.header("spot")))
     ranks = {DELTA_PARAMETERS: _DELTA_PARAMETERS, IMPLIED_RATES: _IMPLIED_RATES}
     rank = ranks.get(table.layout, _SWAP_CURVE if "forward" in table and "tenor" in table else _OWN)
     return Source(rank, _from_points(reading, table, pillars, spot))

@@ -28,7 +28,7 @@ _TENOR = "term 期限 期限品种 关键期限点 标准期限 期限点 period
 _EXPIRY = "expiry exp_date expiration_date expiry_date_cn 到期日 到期日期 行权日"
 _DELIVERY = "delivery pay_date payment_date settlement_date settle_date 交割日 交割日期"
 _SPOT = "spot_rate spot_price fx_spot 即期 即期汇率 即期价格 即期价"
-_POINTS = "swap_points forward_points fwd_points swap_pnt pips 掉期点 远期点 远掉期点 升贴水"
+_POINTS = "swap_points swap_point fwd_swap_point forward_points fwd_points swap_pnt pips 掉期点 远期点 远掉期点 升贴水"
 _CNY_RATE = "ccy2_rate rmb_rate rmb_rate_str 人民币利率 本币利率 货币2利率"
 _DAYS = "expiry_days 天数 到期天数"
 _QUOTE_DATE = (
@@ -97,7 +97,7 @@ IMPLIED_RATES = Layout(  # its spot is the central parity, and is never read
     {
         "tenor": _TENOR,
         "implied_rate": "隐含利率 美元隐含利率 外币隐含利率 "
-        "implied_usd_rate implied_interest_rate dollar_rate_des dollar_rate",
+        "implied_usd_rate usd_implied_rate implied_interest_rate dollar_rate_des dollar_rate",
         "cny_rate": f"{_CNY_RATE} cny_interest_rate",
         "points": f"{_POINTS} bp_src_str bp",
         **_DATED,
@@ -122,6 +122,7 @@ CURVES = Layout(
         "spot": _SPOT,
         "discount_factor": "disc_factor df discount cny_discount_factor 贴现因子 折现因子",
         "zero_rate": f"zero cny_zero_rate cny_rate 零息利率 即期利率 {_CNY_RATE} 利率",
+        "compounding": "复利方式 计息方式",
         "currency": "ccy 币种 货币",
         "quote_date": _QUOTE_DATE,
         **_ABOUT,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 from schemas.errors import Fault
 from storage.inbox.tables.cells import Cell, is_blank, is_number, plain, text_of, word
@@ -54,7 +55,7 @@ def why_unrecognised(sheet: Sheet, file: str, layouts: Sequence[Layout]) -> Faul
         ((number, row, layout) for number, row in rows for layout in layouts),
         key=lambda each: (len(each[2].locate(each[1])), -len(each[2].lacks(each[1])) * bool(each[2].locate(each[1]))),
     )
-    if not layout.locate(row):
+    if 2 * len(layout.locate(row)) < len(layout.required):
         wanted = "; ".join(f"{each.name}: {', '.join(each.lacks(()))}" for each in layouts)
         return Fault(file, f"no header row is recognised. The columns needed are, for {wanted}")
     seen = ", ".join(text_of(cell)[:30] for cell in _filled(row)[:30])
@@ -110,7 +111,7 @@ def _titles(sheet: Sheet, start: int, layout: Layout, places: dict[str, int]) ->
         cells = _filled(row)
         keyed = any(layout.is_data(row[places[key]]) for key in layout.keys if places.get(key, len(row)) < len(row))
         keyed = keyed and word(cells[0]) not in layout.captions
-        if keyed and len(cells) >= len(places) and sum(is_number(c) or layout.is_data(c) for c in cells) > 1:
+        if keyed and len(cells) >= len(layout.required) and sum(is_number(c) or layout.is_data(c) for c in cells) > 1:
             raise FileError("a row of data stands above the header", at + sheet.first_row)
         if cells:
             titles.append(" ".join(map(plain, cells)))
@@ -124,8 +125,7 @@ def _data_rows(
     is_data = cache(layout.is_data)
     key, *spare_keys = (places[name] for name in layout.keys if name in places)
     kept = []
-    for at in range(start + 1, len(sheet.rows)):
-        row = sheet.rows[at]
+    for at, row in enumerate(islice(sheet.rows, start + 1, None), start + 1):
         if key < len(row) and is_data(row[key]):
             kept.append(at)
         elif any(row) and (cells := _filled(row)):
@@ -171,7 +171,7 @@ def _even_rows(table: Table, *, is_text: bool) -> Sequence[Row]:
     """The rows, padded to the header's length. One that spills past it is refused: its cells may have shifted."""
     width = len(table.headers)
     named = max(place for place, header in enumerate(table.headers) if header) + 1
-    if named == width and all(len(row) == width for row in table.rows):
+    if named == width and set(map(len, table.rows)) <= {width}:
         return table.rows
     for number, row in zip(table.row_numbers, table.rows, strict=True):
         for place, cell in enumerate(row[named:], named):

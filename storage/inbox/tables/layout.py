@@ -29,6 +29,7 @@ class Layout:
     is_data: Callable[[Cell], bool]
     numbers: Mapping[str, Quantity] = field(default_factory=dict)
     dates: tuple[str, ...] = ()
+    any_key: tuple[str, ...] = ()  # headers that some writers use for one of the keys, and some for another
     captions: tuple[str, ...] = ()  # words that start a title, though they would be data under the header
 
     @cached_property
@@ -46,7 +47,11 @@ class Layout:
         for place, cell in enumerate(row):
             if meaning := self.spellings.get(header_word(cell)):
                 found.setdefault(meaning[0], {}).setdefault(meaning[1], []).append(place)
-        return {name: by_rank[min(by_rank)] for name, by_rank in found.items()}
+        places = {name: by_rank[min(by_rank)] for name, by_rank in found.items()}
+        if self.any_key:
+            vague = ([place] for place, cell in enumerate(row) if header_word(cell) in self.any_key)
+            places |= zip([key for key in self.keys if key not in places], vague, strict=False)
+        return places
 
     def lacks(self, row: Row) -> list[str]:
         found = self.locate(row)
@@ -65,7 +70,7 @@ def header_word(cell: Cell) -> str:
 
 def header_unit(header: str) -> str:
     """What a header has in brackets."""
-    return word(" ".join(_BRACKETS.findall(plain(header))))
+    return word(" ".join(_BRACKETS.findall(plain(header))).replace("%", "percent"))
 
 
 @lru_cache(maxsize=4096)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from operator import itemgetter
-from typing import Self, TypeVar
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
@@ -24,6 +24,8 @@ T = TypeVar("T")
 _EPOCH = date(1970, 1, 1).toordinal()
 _NO_DAY = np.iinfo(np.int64).min  # NaT
 _SHOWN_LENGTH = 60
+_ROWS_THAT_VOTE = 2000
+_BARE_TEXTS = re.compile(r"[-\w./;]*", re.ASCII)
 _LIST_SEPARATOR = re.compile(r"[;；|、\n]")
 _ONLY_DIGITS_AND_POINTS = re.compile(r"[-\d.;]*", re.ASCII)
 _MAY_GROUP_THOUSANDS = re.compile(r"\.\d{3};")
@@ -83,6 +85,8 @@ class Table:
 
     def parse(self, column: str | int, parser: Callable[[Cell], T], empty: T) -> list[T]:
         """The column through `parser`, which sees each distinct cell once, and no blank one."""
+        if isinstance(column, str) and column not in self:
+            return [empty] * len(self)
         cells = self.cells(column)
         values: dict[Cell, T] = dict.fromkeys(cells, empty)
         causes = {}
@@ -101,7 +105,10 @@ class Table:
     def texts(self, column: str) -> list[str]:
         """Names and ids, in which no spelling means "nothing"."""
         cells = self.cells(column)
-        values = {cell: text_of(cell) for cell in set(cells)}
+        distinct = set(cells)
+        if (joined := _joined(distinct)) and _BARE_TEXTS.fullmatch(joined):
+            return cast(list[str], cells)
+        values = {cell: text_of(cell) for cell in distinct}
         return list(map(values.__getitem__, cells))
 
     def numbers(self, column: str) -> Floats:
@@ -120,9 +127,11 @@ class Table:
 
     def date_lists(self, column: str) -> tuple[Ints, Dates]:
         """Cells that list dates: where each row's dates start (and the last row's end), and all of the dates."""
+        if not any(cells := self.cells(column)):
+            return np.zeros(len(self) + 1, dtype=np.int64), np.array([], dtype="datetime64[D]")
         known: dict[str, int] = {}
         counts, days = [0], []
-        for index, cell in enumerate(self.cells(column)):
+        for index, cell in enumerate(cells):
             parts = (cell if isinstance(cell, str) else text_of(cell)).split(";") if cell != "" else []
             try:
                 listed = list(map(known.__getitem__, parts))
@@ -165,7 +174,7 @@ class Table:
         """The decimal mark of most of the table's numbers, so that one slip cannot change how the others are read."""
         votes: Counter[Mark | None] = Counter()
         for column, quantity in self.layout.numbers.items():
-            for cell, count in Counter(self.cells(column)[:10_000]).items():
+            for cell, count in Counter(self.cells(column)[:_ROWS_THAT_VOTE]).items():
                 if isinstance(cell, str):
                     votes[decimal_mark(cell, quantity)] += count
         if votes[","] != votes["."]:
@@ -175,14 +184,24 @@ class Table:
 
 def _plain_numbers(cells: list[Cell], thousands: bool) -> Floats | None:
     """The column at once if no cell of it needs a closer look, as is usual."""
-    joined = ";".join([cell for cell in cells if isinstance(cell, str)]) + ";"
+    joined = (_joined(cells) or ";".join([cell for cell in cells if isinstance(cell, str)])) + ";"
     if not _ONLY_DIGITS_AND_POINTS.fullmatch(joined) or (thousands and _MAY_GROUP_THOUSANDS.search(joined)):
         return None
+    empty = cells.count("")
     try:
-        numbers = np.array([math.nan if cell == "" else float(cell) for cell in cells])
+        filled = [math.nan if cell == "" else cell for cell in cells] if empty else cells
+        numbers = np.fromiter(map(float, filled), np.float64, len(cells))
     except ValueError:
         return None
-    return numbers if np.isfinite(numbers).sum() + cells.count("") == len(cells) else None
+    return numbers if np.isfinite(numbers).sum() + empty == len(cells) else None
+
+
+def _joined(cells: Iterable[Cell]) -> str:
+    """The cells as one text, to be looked at in one go; "" if any is not text."""
+    try:
+        return ";".join(cast(Iterable[str], cells))
+    except TypeError:
+        return ""
 
 
 def _list_items(text: str) -> Iterable[str]:

@@ -5,12 +5,13 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 from storage.inbox.tables.sheets import FileError, Row, Sheet, check_size, to_cell
 
 HEADER_ROWS = 200  # how far down a header is looked for
+_SURE_HEADER = 5  # known names in a row
 _DELIMITERS = ",\t;|，"
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -65,26 +66,37 @@ def read_text(data: bytes, header_score: Callable[[Row], int]) -> Sheet:
     if _JSON.match(text):
         return _read_json(text)
     check_size(rows=text.count("\n"))
-    head = text[:100_000].split("\n")[:HEADER_ROWS]
-    delimiter = max(_DELIMITERS, key=lambda each: _score(head, each, header_score))
+    delimiter = _delimiter(text[:100_000].split("\n")[:HEADER_ROWS], header_score)
     rows = _split_quoted(text, delimiter) if '"' in text else _split(text, delimiter)
     return Sheet(rows, delimiter=delimiter, unfinished=not text.endswith("\n"))
 
 
-def _score(lines: list[str], delimiter: str, header_score: Callable[[Row], int]) -> tuple[int, int]:
-    rows = (line.split(delimiter) for line in lines if delimiter in line)
-    return max(((header_score(row), len(row)) for row in rows), default=(0, 0))
+def _delimiter(lines: list[str], header_score: Callable[[Row], int]) -> str:
+    scores = dict.fromkeys(_DELIMITERS, (0, 0))
+    for line in lines:
+        for delimiter in filter(line.__contains__, _DELIMITERS):
+            row = line.split(delimiter)
+            scores[delimiter] = max(scores[delimiter], (header_score(row), len(row)))
+        if max(scores.values())[0] >= _SURE_HEADER:
+            break
+    return max(scores, key=scores.__getitem__)
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
-    return [tuple(line.split(delimiter)) for line in text.split("\n")]  # the collector skips tuples of text
+    return list(_shared(line.split(delimiter) for line in text.split("\n")))
+
+
+def _shared(rows: Iterable[list[str]]) -> Iterator[Row]:
+    """The rows with one copy of each text, which saves most of their memory, and time in every later pass."""
+    first_copy = dict[str, str]().setdefault
+    return (tuple(map(first_copy, row, row)) for row in rows)  # the garbage collector skips tuples of text
 
 
 def _split_quoted(text: str, delimiter: str, *, padded: bool = False) -> list[Row]:
     rows: list[Row] = []
     lines = io.StringIO(re.sub(f'"[ \u3000]+(?=[{delimiter}\n]|$)', '"', text) if padded else text)
     try:
-        rows.extend(map(tuple, csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)))
+        rows.extend(_shared(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)))
     except csv.Error:
         if not padded:
             return _split_quoted(text, delimiter, padded=True)
