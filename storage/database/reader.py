@@ -39,6 +39,8 @@ class Reader:
                 raise empty
             if found != formats.FORMAT:
                 raise StorageError(f"the database {self.name} has an older format ({found}): the next run upgrades it")
+            if not self._store.path:
+                connection.exec_driver_sql("SET LOCAL jit = off")  # compiling a view's query costs seconds
             yield connection
 
     def close(self) -> None:

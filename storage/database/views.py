@@ -13,6 +13,8 @@ from storage.database import bulk, records, tables
 from storage.database.reader import NoResultsError
 from storage.database.tables import current_runs, runs
 
+_FETCH = 500  # rows at a time: larger batches live long enough to keep the garbage collector busy
+
 
 @dataclass(frozen=True)
 class View:
@@ -122,7 +124,7 @@ class Rows:
 
     def __iter__(self) -> Iterator[tuple[Any, ...]]:
         for first, query in self._parts:
-            for rows in self._connection.execute(query, execution_options={"yield_per": 20_000}).partitions():
+            for rows in self._connection.execute(query, execution_options={"yield_per": _FETCH}).partitions():
                 yield from ((*first, *row) for row in rows)
 
     def page(self, offset: int, limit: int) -> tuple[list[tuple[Any, ...]], int]:
