@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import uvicorn
 
+from flows.errors import Stopped
 from fxlv.config import Config
 from fxlv.dashboard.access import check_address
 from fxlv.dashboard.app import create_app
@@ -16,7 +17,7 @@ def serve(config: Config, host: str, port: int) -> None:
     """Print the address, and serve until Ctrl-C or SIGTERM."""
     check_address(host, config.dashboard_token)
     app = create_app(config)
-    with _listen(host, port) as listener, suppress(KeyboardInterrupt):
+    with _listen(host, port) as listener, suppress(KeyboardInterrupt, Stopped):
         print(f"Serving {app.state.reader.name}, read-only. Stop with Ctrl-C.", file=sys.stderr)
         print(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/", flush=True)
         settings = uvicorn.Config(app, log_level="warning", ws="none", server_header=False, timeout_graceful_shutdown=5)

@@ -42,6 +42,7 @@ def calibration(request: Request, query: Annotated[OneFit, Query()]) -> Response
         fit = next((fit for fit in fits if fit.pricer == query.pricer), fits[0] if fits else None)
         quotes, knots = ([row for row in rows if fit and row.pricer == fit.pricer] for rows in (quotes, knots))
         tenors = grouped(quotes, "tenor")
+        scale = _vol_scale(quotes)
         at_tenors = grouped((check for check in checks if check.tenor), "tenor")
         return page.render(
             "calibration.html",
@@ -50,7 +51,7 @@ def calibration(request: Request, query: Annotated[OneFit, Query()]) -> Response
             pricers=[fit.pricer for fit in fits],
             points=POINTS,
             quotes={tenor: {row.point: row for row in rows} for tenor, rows in tenors.items()},
-            smiles={tenor: _smile(rows) for tenor, rows in tenors.items()},
+            smiles={tenor: _smile(rows, scale) for tenor, rows in tenors.items()},
             surface=_surface(knots) if knots else None,
             checks={tenor: {check.name: check for check in rows} for tenor, rows in at_tenors.items()},
             failed=[check for check in checks if not check.passed],
@@ -58,7 +59,14 @@ def calibration(request: Request, query: Annotated[OneFit, Query()]) -> Response
         )
 
 
-def _smile(quotes: Sequence[Row]) -> charts.Chart:
+def _vol_scale(quotes: Sequence[Row]) -> tuple[float, float]:
+    """One for all smiles: on its own scale, a lone ATM quote's rounding error would fill the chart."""
+    vols = [100 * vol for quote in quotes for vol in (quote.market_vol, quote.model_vol) if vol] or [0]
+    margin = 0.1 * max(max(vols) - min(vols), 1)
+    return min(vols) - margin, max(vols) + margin
+
+
+def _smile(quotes: Sequence[Row], scale: tuple[float, float]) -> charts.Chart:
     def line(name: str, vols: Sequence[float | None], **style: object) -> charts.Chart:
         per_cent = (vol and 100 * vol for vol in vols)
         return charts.line(name, (quote.point for quote in quotes), per_cent, **style)
@@ -68,7 +76,7 @@ def _smile(quotes: Sequence[Row]) -> charts.Chart:
     rings = {"symbol": "circle-open", "size": 8, "line": {"width": 1.5}}
     market = line("Market", [quote.market_vol for quote in quotes], mode="markers", marker=rings, text=strikes)
     points = {"type": "category", "categoryarray": POINTS, "range": [-0.4, 4.4], "showgrid": False, "tickangle": 0}
-    vols = {"tickformat": ".2f", "hoverformat": ".4f", "nticks": 4}
+    vols = {"range": scale, "tickformat": ".1f", "hoverformat": ".4f", "nticks": 5}
     return charts.chart([model, market], points, vols, showlegend=False)
 
 
