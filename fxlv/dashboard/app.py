@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 from importlib.metadata import distribution, version
 from pathlib import Path
 
-from fastapi import APIRouter, Depends, FastAPI, Request
+from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse, RedirectResponse, Response
+from fastapi.responses import JSONResponse, RedirectResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
@@ -20,7 +20,7 @@ from fxlv.dashboard.pages import calibration, deals, overview, risk, runs
 from schemas.errors import FxlvError, SettingsError
 from storage.database.reader import EmptyDatabaseError, NoResultsError, Reader
 
-_PLOTLY = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
+_PLOTLY = StaticFiles(directory=str(distribution("plotly").locate_file("plotly/package_data")))
 _TITLES = {404: "Not found", 405: "Read-only", 422: "That address makes no sense", 503: "The database cannot be read"}
 
 
@@ -48,13 +48,16 @@ def create_app(config: Config, now: Callable[[], datetime] = lambda: datetime.no
     for error in (FxlvError, RequestValidationError, HTTPException, frame.NeedsDate):
         app.add_exception_handler(error, _explain)
 
-    assets = APIRouter()
-    assets.get("/static/plotly.min.js")(lambda: FileResponse(_PLOTLY, media_type="text/javascript"))
     app.include_router(api.router)
-    for router in (assets, *(module.router for module in (frame, overview, risk, deals, calibration, runs))):
-        app.include_router(router, include_in_schema=False)
+    for module in (frame, overview, risk, deals, calibration, runs):
+        app.include_router(module.router, include_in_schema=False)
+    app.add_route("/static/plotly.min.js", _plotly, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
     return app
+
+
+async def _plotly(request: Request) -> Response:
+    return await _PLOTLY.get_response("plotly.min.js", request.scope)
 
 
 async def _refuse_repeats(request: Request) -> None:

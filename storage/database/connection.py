@@ -43,6 +43,8 @@ class Store:
         """Turn what the driver or the disk raises into a StorageError."""
         try:
             yield
+        except BrokenPipeError:  # of the caller's output, as in `fxlv results ... | head`
+            raise
         except (sa.exc.DBAPIError, self.engine.dialect.loaded_dbapi.Error, OSError) as error:
             cause = self.hide_password(" ".join(str(getattr(error, "orig", error)).split()))
             raise StorageError(f"cannot {self._verb} the database {self.name}: {cause}") from None

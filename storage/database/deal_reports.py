@@ -62,7 +62,7 @@ class DealSearch:
 
     def every_row(self, connection: sa.Connection) -> Iterator[Row]:
         query = self._select(*COLUMNS.values(), terms=True).order_by(*self._order())
-        return iter(connection.execute(query, execution_options={"yield_per": 20_000}))
+        return iter(connection.execute(query, execution_options={"yield_per": 500}))
 
 
 def _stored(key: str) -> str:
@@ -115,7 +115,7 @@ def pv_change(connection: sa.Connection, before_id: int, now_id: int, movers: in
     top = top.where(deal.kind != "failed", move != 0).order_by(sa.func.abs(move).desc(), deal.deal_id).limit(movers)
     sums = sa.select(sa.null(), deal.kind, sa.func.sum(deal.before), sa.func.sum(move), sa.func.count())
     # One statement, so that the deals are paired once. The sums are the rows with no id.
-    rows = connection.execute(sa.union_all(top.subquery().select(), sums.group_by(deal.kind))).all()
+    rows: Sequence[Row] = connection.execute(sa.union_all(top.subquery().select(), sums.group_by(deal.kind))).all()
 
     parts = dict.fromkeys(("continuing", "new", "ended", "failed"), (0, 0.0))
     parts |= {row.kind: (row.deals, row.move) for row in rows if row.deal_id is None}

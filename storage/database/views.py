@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, get_args
 
 import sqlalchemy as sa
 
+from schemas.deals import CHOICES
 from schemas.errors import SettingsError
-from schemas.runs import PUBLISHED
+from schemas.market import POINTS
+from schemas.runs import PUBLISHED, RunStatus
 from storage.database import bulk, records, tables
 from storage.database.reader import NoResultsError
 from storage.database.tables import current_runs, runs
@@ -24,6 +26,7 @@ class View:
     own: str
     filters: str
     order: str = "line"
+    choices: Mapping[str, Sequence[str]] = field(default_factory=dict)  # a misspelt one would match nothing in silence
 
     @property
     def columns(self) -> dict[str, sa.ColumnClause[Any]]:
@@ -42,12 +45,14 @@ LATEST = {
         tables.run_valuations,
         "deal_id book product status pv pv_pips std_error_pips message",
         "deal_id book product status",
+        choices={"product": CHOICES["product"], "status": ("valued", "exercised", "expired", "failed")},
     ),
     "sensitivities": View(
         tables.run_sensitivities,
         "deal_id book measure tenor value",
         "deal_id book measure tenor",
         order="line tenor_rank measure_rank",
+        choices={"measure": (*tables.GREEKS, *tables.VEGA_BUCKETS)},
     ),
     "scenarios": View(tables.run_scenarios, "scenario book pv pnl message", "scenario book"),
     "calibrations": View(
@@ -57,13 +62,14 @@ LATEST = {
         tables.run_calibration_quotes,
         "pair pricer tenor point market_vol model_vol strike market_price model_price error",
         "pair pricer tenor point",
+        choices={"point": POINTS},
     ),
     "local_vols": View(tables.run_local_vols, "pair pricer day state vol", "pair pricer"),
 }
 VIEWS = {
     **LATEST,
     "checks": View(tables.checks, "name tenor passed detail", "name tenor"),
-    "runs": View(runs, " ".join(runs.c.keys()[2:]), "method status"),
+    "runs": View(runs, " ".join(runs.c.keys()[2:]), "method status", choices={"status": get_args(RunStatus)}),
 }
 
 
@@ -90,6 +96,8 @@ class Selection:
                 raise SettingsError(f"{self.view} cannot be filtered by {name!r}, only by {', '.join(allowed)}")
             if not isinstance(value, str):
                 raise SettingsError(f"the filter {name} needs text, not {value!r}")
+            if (choices := VIEWS[self.view].choices.get(name)) and value not in choices:
+                raise SettingsError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         if self.run_id is not None and (self.day or self.since):
             raise SettingsError("give a run or dates, not both")
         if self.since and self.day and self.since > self.day:

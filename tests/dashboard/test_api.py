@@ -79,6 +79,7 @@ def test_a_bad_request_gets_its_reason(url, database):
             ("/api/valuations?date=0", 422, "not a date"),
             ("/api/valuations?boook=Hedges", 422, "boook: there is no such parameter"),
             ("/api/valuations?book=A&book=B", 422, "only once"),
+            ("/api/sensitivities?measure=Delta", 422, "must be one of delta"),
             ("/api/valuations?limit=0", 422, "limit"),
             (f"/api/valuations?offset={huge}", 422, "offset"),
             ("/api/valuations?run_id=1&date=2022-09-26", 422, "not both"),
@@ -163,3 +164,9 @@ def test_a_port_in_use_gets_a_message(tmp_path):
         done = CliRunner().invoke(app, ["dashboard", "--port", str(taken.getsockname()[1]), "--home", str(tmp_path)])
     assert done.exit_code == 1
     assert "Give another --port" in done.stderr
+
+
+def test_a_browser_need_not_fetch_plotly_twice(sqlite_url):
+    with serving(sqlite_url) as client:
+        first = client.get("/static/plotly.min.js").raise_for_status()
+        assert client.get(first.url, headers={"If-None-Match": first.headers["ETag"]}).status_code == 304

@@ -126,6 +126,7 @@ def test_every_page_has_something_to_say_in_every_state(url, database):
         run = start(database, NEXT_DAY, Settings(method="paper"))
         database.publish(run, NOTES, fits, book, make_result(book, risk=False))
         assert says("paper method computes no risk", NEXT_DAY, "/risk")
+        assert "part of the change is the method's" in client.get("/").text
         assert table(client.get("/calibration?pricer=mc"), "errors")[0][1] == f"{fits[1].quotes[0].error:.1e}"
 
 
