@@ -1,4 +1,7 @@
-"""Black's formula on a forward of 1, undiscounted. `sign` is +1 for a call, -1 for a put; `deviation` is vol x sqrt(t)."""
+"""Black's formula on a forward of 1, undiscounted.
+
+`sign` is +1 for a call and -1 for a put; `deviation` is vol x sqrt(t).
+"""
 
 import math
 from statistics import NormalDist

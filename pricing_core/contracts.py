@@ -107,8 +107,8 @@ def joined(parts: Sequence[Contracts]) -> Contracts:
     """The deals of all the parts, end to end."""
     first = parts[0]
     columns = {column.name: np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(first)}
-    if isinstance(first, Asians):
-        columns["offsets"] = np.append(0, np.cumsum(np.concatenate([part.open_count for part in parts])))
+    if counts := [part.open_count for part in parts if isinstance(part, Asians)]:
+        columns["offsets"] = np.append(0, np.cumsum(np.concatenate(counts)))
     return replace(first, **columns)
 
 

@@ -11,6 +11,7 @@ from numba import njit
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_SUBROUTINE_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _SHARED_FILES = ("jit.py", "simd.py", "surface.py")  # the only compiled code that other folders may call
 
 
@@ -26,7 +27,12 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It may not allocate, which spares it all reference counting."""
-    return cast(Function, njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, njit(**_SUBROUTINE_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A subroutine of an inner loop: a call would cost more than its work, in passing its arrays."""
+    return cast(Function, njit(forceinline=True, **_SUBROUTINE_OPTIONS)(function))
 
 
 @cache

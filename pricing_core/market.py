@@ -58,7 +58,8 @@ class Market:
     discounts: Curve  # CNY
 
     def dates_of(self, days: Ints) -> Dates:
-        return np.datetime64(self.valuation_date, "D") + days.astype("timedelta64[D]")
+        dates: Dates = np.datetime64(self.valuation_date, "D") + days.astype("timedelta64[D]")
+        return dates
 
     def days_to(self, dates: Dates) -> Ints:
         return (dates - np.datetime64(self.valuation_date, "D")).astype(np.int64)

@@ -1,4 +1,4 @@
-"""A 16-lane vector type for numba kernels.
+"""A vector type for numba kernels, of 16 lanes or a multiple.
 
 LLVM will not vectorise a recurrence over one array by itself, and what it does vectorise can round differently in a
 loop's remainder. With explicit vectors every lane does the same arithmetic, whatever its neighbours hold, and LLVM
@@ -8,7 +8,7 @@ either side. Nothing here checks bounds.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,19 +26,38 @@ _I32 = ir.IntType(32)
 
 
 class _VectorType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Vector({dtype})")
+    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(name=f"Vector({dtype}, {lanes})")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _VectorType) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), LANES))
+        kind = ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes)
+        super().__init__(manager, vector, kind)  # type: ignore[no-untyped-call]
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, len(order)), order))
+def _shuffle(builder: Any, vector: Any, order: Sequence[int], second: Any = None) -> Any:
+    mask = ir.Constant(ir.VectorType(_I32, len(order)), list(order))
+    return builder.shuffle_vector(vector, vector if second is None else second, mask)
+
+
+def _halves(builder: Any, vector: Any) -> tuple[Any, Any]:
+    half = vector.type.count // 2
+    return _shuffle(builder, vector, range(half)), _shuffle(builder, vector, range(half, 2 * half))
+
+
+def _by_lane(builder: Any, indices: Any, element: Callable[[Any], Any]) -> Any:
+    """The vector of `element` of each index, 16 lanes at a time: LLVM knows that shape."""
+    if indices.type.count > LANES:
+        low, high = (_by_lane(builder, half, element) for half in _halves(builder, indices))
+        return _shuffle(builder, low, range(indices.type.count), high)
+    values = [element(builder.extract_element(indices, _I32(lane))) for lane in range(LANES)]
+    result = ir.Constant(ir.VectorType(values[0].type, LANES), ir.Undefined)
+    for lane, value in enumerate(values):
+        result = builder.insert_element(result, value, _I32(lane))
+    return result
 
 
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: _VectorType) -> Any:
@@ -46,14 +65,14 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: _Vecto
         return value
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, kind, vector.dtype), _I32(0))
-    return _shuffle(builder, first, [0] * LANES)
+    return _shuffle(builder, first, [0] * vector.lanes)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """The element that an array and an index name. Indices left off the end are 0."""
     array, index = signature.args[:2]
     if isinstance(index, types.BaseTuple):
-        given = list(zip(cgutils.unpack_tuple(builder, arguments[1]), index, strict=True))
+        given = [(value, index[axis]) for axis, value in enumerate(cgutils.unpack_tuple(builder, arguments[1]))]
     else:
         given = [(arguments[1], index)]
     indices = [context.cast(builder, value, kind, types.intp) for value, kind in given]
@@ -62,21 +81,38 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return cgutils.get_item_pointer(context, builder, array, fields, indices)
 
 
-@_intrinsic
-def load(_: Any, array: Any, index: Any) -> _Typed:
-    """The 16 elements from `array[index]` on, of a C-contiguous array."""
+def loader(lanes: int) -> Callable[..., Vector]:
+    """What reads so many elements from `array[index]` on, of a C-contiguous array."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)
-        address = builder.bitcast(_address(context, builder, signature, arguments), vector.as_pointer())
-        return builder.load(address, align=4, typ=vector)
+    def read(_: Any, array: Any, index: Any) -> _Typed:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector = context.get_value_type(signature.return_type)
+            address = builder.bitcast(_address(context, builder, signature, arguments), vector.as_pointer())
+            return builder.load(address, align=4, typ=vector)
 
-    return (_VectorType(array.dtype)(array, index), generate) if array.layout == "C" else None
+        return (_VectorType(array.dtype, lanes)(array, index), generate) if array.layout == "C" else None
+
+    return _intrinsic(read)
+
+
+def splatter(lanes: int) -> Callable[..., Vector]:
+    """What puts a scalar in so many lanes."""
+
+    def spread(_: Any, value: Any) -> _Typed:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _broadcast(context, builder, arguments[0], value, signature.return_type)
+
+        return _VectorType(value, lanes)(value), generate
+
+    return _intrinsic(spread)
+
+
+load, splat = loader(LANES), splatter(LANES)
 
 
 @_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> _Typed:
-    """Write 16 elements from `array[index]` on."""
+    """Write a vector, or a scalar 16 times, from `array[index]` on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector = _broadcast(context, builder, arguments[2], value, _VectorType(array.dtype))
@@ -92,24 +128,46 @@ def gather(_: Any, array: Any, index: Any, offsets: Any) -> _Typed:
     """For each lane, the element that lies its offset past `array[index]`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        base = _address(context, builder, signature, arguments)
-        result = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
-        for lane in map(_I32, range(LANES)):
-            offset = builder.zext(builder.extract_element(arguments[2], lane), ir.IntType(64))
-            result = builder.insert_element(result, builder.load(builder.gep(base, [offset])), lane)
-        return result
+        base, wide = _address(context, builder, signature, arguments), ir.IntType(64)
+        return _by_lane(builder, arguments[2], lambda at: builder.load(builder.gep(base, [builder.zext(at, wide)])))
 
-    return _VectorType(array.dtype)(array, index, offsets), generate
+    return _VectorType(array.dtype, offsets.lanes)(array, index, offsets), generate
 
 
 @_intrinsic
-def splat(_: Any, value: Any) -> _Typed:
-    """A scalar in every lane."""
+def pick(_: Any, table: Any, lanes: Any) -> _Typed:
+    """For each of `lanes`, that lane of a 16-lane `table`. With AVX-512 this is one instruction, and a gather dozens."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _broadcast(context, builder, arguments[0], value, signature.return_type)
+        return _by_lane(builder, arguments[1], lambda at: builder.extract_element(arguments[0], at))
 
-    return _VectorType(value)(value), generate
+    return _VectorType(table.dtype, lanes.lanes)(table, lanes), generate
+
+
+@_intrinsic
+def join(_: Any, low: Any, high: Any) -> _Typed:
+    """Two vectors as one of twice the width."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffle(builder, arguments[0], range(2 * low.lanes), arguments[1])
+
+    return _VectorType(low.dtype, 2 * low.lanes)(low, high), generate
+
+
+def _folded(builder: Any, vector: Any, lanes: int) -> Any:
+    while vector.type.count > lanes:
+        vector = builder.fadd(*_halves(builder, vector))
+    return vector
+
+
+@_intrinsic
+def fold(_: Any, vector: Any) -> _Typed:
+    """16 lanes with the same sum."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _folded(builder, arguments[0], LANES)
+
+    return _VectorType(vector.dtype)(vector), generate
 
 
 @_intrinsic
@@ -117,13 +175,10 @@ def total(_: Any, vector: Any) -> _Typed:
     """The sum of the lanes, as a double."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        rest, width = arguments[0], LANES
+        doubles = arguments[0]
         if vector.dtype == types.float32:
-            rest = builder.fpext(rest, ir.VectorType(ir.DoubleType(), LANES))
-        while width := width // 2:
-            halves = (_shuffle(builder, rest, list(range(start, start + width))) for start in (0, width))
-            rest = builder.fadd(*halves)
-        return builder.extract_element(rest, _I32(0))
+            doubles = builder.fpext(doubles, ir.VectorType(ir.DoubleType(), vector.lanes))
+        return builder.extract_element(_folded(builder, doubles, 1), _I32(0))
 
     return types.float64(vector), generate
 
@@ -144,7 +199,7 @@ def _conversion(instruction: str, dtype: Any) -> Callable[..., Vector]:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return getattr(builder, instruction)(arguments[0], context.get_value_type(signature.return_type))
 
-        return _VectorType(dtype)(vector), generate
+        return _VectorType(dtype, vector.lanes)(vector), generate
 
     return _intrinsic(convert)
 

@@ -22,9 +22,9 @@ from schemas.surface import Surface
 __all__ = ["asian_job", "calibrate", "vanilla_job"]
 
 _PIECE_SECONDS = 0.15
-_DEALS_ON_SHARED_PATHS = 40_000  # with all their rungs: more would fall out of the cache
+_DEALS_ON_SHARED_PATHS = 50_000  # with all their rungs: more would fall out of the cache
 # Rough seconds: for a vanilla's day, a path's day, and an Asian on a path.
-_VANILLA_DAY, _PATH_DAY, _ASIAN_PATH = 8e-8, 2e-9, 1.5e-10
+_VANILLA_DAY, _PATH_DAY, _ASIAN_PATH = 8e-8, 1e-9, 1e-10
 
 
 def vanilla_job(model: Model, deals: Vanillas) -> Job[Prices]:
@@ -56,22 +56,27 @@ def vanilla_ladder(model: Model, deals: Vanillas, factors: Floats) -> Job[Prices
 
 
 def asian_ladder(model: Model, deals: Asians, factors: Floats) -> Job[Prices]:
+    """A strike type takes twice the scrambles: its payoff rests on more dimensions, so each scramble is noisier."""
     scrambles, pieces, places = model.settings.scrambles, [], []
-    for rows, horizon in asian_groups(deals, _DEALS_ON_SHARED_PATHS // factors.shape[1]):
-        group = deals.take(rows)
-        seconds = paths_of(horizon) * (group.horizon.max() * _PATH_DAY + factors[rows].size * _ASIAN_PATH)
-        at_once = max(int(_PIECE_SECONDS / seconds), 2)
-        for first in range(0, scrambles, at_once):
-            some = range(first, min(first + at_once, scrambles))
-            places.append((rows, slice(some.start, some.stop)))
-            run = partial(_asian_rungs, model, group, factors[rows], some)
-            pieces.append(Piece("Monte Carlo", seconds * len(some), run))
+    for everyone, horizon in asian_groups(deals, _DEALS_ON_SHARED_PATHS // factors.shape[1]):
+        for rows, start in ((everyone, 0), (everyone[deals.on_strike[everyone]], scrambles)):
+            group = deals.take(rows)
+            seconds = paths_of(horizon) * (horizon * _PATH_DAY + factors[rows].size * _ASIAN_PATH)
+            at_once = max(int(_PIECE_SECONDS / seconds), 4)
+            for first in range(start, start + scrambles if len(rows) else 0, at_once):
+                some = range(first, min(first + at_once, start + scrambles))
+                places.append((rows, slice(some.start, some.stop)))
+                run = partial(_asian_rungs, model, group, factors[rows], some)
+                pieces.append(Piece("Monte Carlo", seconds * len(some), run))
 
     def finish(outputs: Sequence[Floats]) -> Prices:
-        values = np.empty((*factors.shape, scrambles))
+        values = np.zeros((*factors.shape, 2 * scrambles))
         for (rows, columns), output in zip(places, outputs, strict=True):
             values[rows, :, columns] = output
-        return Prices(values.mean(axis=2), values.std(axis=2, ddof=1) / np.sqrt(scrambles))
+        counts = (scrambles * (1 + deals.on_strike))[:, None]
+        means, used = values.sum(axis=2) / counts, np.arange(2 * scrambles) < counts[:, :, None]
+        variances = np.sum((values - means[:, :, None]) ** 2, axis=2, where=used) / (counts - 1)
+        return Prices(np.maximum(means, 0), np.sqrt(variances / counts))
 
     return Job(pieces, finish)
 

@@ -29,13 +29,17 @@ def time_knots(surface: Surface, days: Floats) -> tuple[Ints, Floats]:
 def vol_rows(surface: Surface, days: Floats) -> Floats:
     """The vol at each state knot, by day."""
     knots, weights = time_knots(surface, days)
-    return surface.vols[knots] + weights[:, None] * (surface.vols[knots + 1] - surface.vols[knots])
+    rows: Floats = surface.vols[knots] + weights[:, None] * (surface.vols[knots + 1] - surface.vols[knots])
+    return rows
 
 
 def local_vols(surface: Surface, day: float, log_x: Floats) -> Floats:
     """sigma on one day, at each ln X."""
     days = np.array([day], dtype=np.float64)
-    return np.interp(normal_cdf(log_x / state_scales(surface, days)), surface.states, vol_rows(surface, days)[0])
+    vols: Floats = np.interp(
+        normal_cdf(log_x / state_scales(surface, days)), surface.states, vol_rows(surface, days)[0]
+    )
+    return vols
 
 
 @subroutine

@@ -38,7 +38,7 @@ def write_payoff(
 ) -> None:
     """A payoff on the nodes that integrates to fourth order wherever its kink falls.
 
-    It is the cubic, in strike, through the payoffs struck on four nodes, each with the Euler-Maclaurin term of its kink.
+    It is the cubic, in strike, through the payoffs struck on four nodes, each with its kink's Euler-Maclaurin term.
     Calls and puts get the same correction, so parity is exact.
     """
     nodes, count = lattice.nodes, lattice.sizes[stage]

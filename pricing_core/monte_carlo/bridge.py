@@ -1,7 +1,8 @@
 """The time steps of a horizon, and Brownian increments on them.
 
-The first dimensions are the principal components of the motion over 24 equal spans. A Brownian bridge then halves each
-span until it is one step long, longest spans first. Both put most of the variance in the best dimensions.
+The first dimensions are principal components of the motion over 24 equal spans. A Brownian bridge then halves each span
+until it is one step long, longest spans first. Each point gives two paths, which share the leading components and
+mirror each other in all other dimensions: what those add to a payoff then cancels to first order.
 """
 
 from functools import cache
@@ -10,13 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_core.jit import subroutine
-from pricing_core.monte_carlo.sobol import VECTORS, Points, block_offset, normal_vector
-from pricing_core.simd import LANES, load, store
+from pricing_core.monte_carlo.sobol import BLOCK_POINTS, Points, load_points, normals_of
+from pricing_core.simd import join, loader, splatter, store
 from schemas.arrays import Floats, Ints, Singles
 
+BLOCK = 2 * BLOCK_POINTS  # paths that move together, one in each lane
 SPANS = 24
 STACK_ROWS = 2 * SPANS + 16  # of the workspace: the spans, their halves, and the components' normals
-_FIRST_DAYS_STEPS = (8, 4, 2, 2, 2, 2, 2, 2)  # later days take one; early on a step crosses much of the smile
+_SHARED_COMPONENTS = 6
+
+
+load_paths, splat_paths = loader(BLOCK), splatter(BLOCK)
 
 
 class Bridge(NamedTuple):
@@ -37,6 +42,11 @@ def horizon_of(last_days: Ints) -> Ints:
     return horizons[np.searchsorted(horizons, last_days)]
 
 
+def _longest_step(start: float, horizon: int) -> float:
+    """In days. Early on a step crosses much of the smile, which matters less the longer the deal."""
+    return min(1.0, (start + 1) * min(horizon, 384) / 2304)
+
+
 @cache
 def build_bridge(horizon: int) -> Bridge:
     ends: list[float] = []
@@ -44,7 +54,7 @@ def build_bridge(horizon: int) -> Bridge:
     halvings_by: list[int] = []
 
     def walk(start: float, length: float) -> None:
-        if length * (_FIRST_DAYS_STEPS[int(start)] if start < len(_FIRST_DAYS_STEPS) else 1) > 1:
+        if length > _longest_step(start, horizon):
             halvings.append((length, start))
             walk(start, length / 2)
             walk(start + length / 2, length / 2)
@@ -56,12 +66,10 @@ def build_bridge(horizon: int) -> Bridge:
     for start in range(0, horizon, span):
         walk(start, span)
     times, lengths = np.array([0.0, *ends]), np.array([length for length, _ in halvings])
-    # The increments of the k-th principal component of a random walk are a cosine; as columns they are orthonormal.
-    angles = np.outer(np.arange(SPANS) + 0.5, np.arange(SPANS) + 0.5) * np.pi / (SPANS + 0.5)
     return Bridge(
         times=times,
         day_ends=np.where(times[1:] % 1 == 0, times[1:], 0).astype(np.int64),
-        loadings=(np.cos(angles) * np.sqrt(2 * span / (SPANS + 0.5))).astype(np.float32),
+        loadings=np.ascontiguousarray(_components() * np.sqrt(span), dtype=np.float32),
         halvings_by=np.array(halvings_by),
         dimensions=SPANS + np.argsort(np.argsort(-lengths, kind="stable")),
         deviations=(np.sqrt(lengths) / 2).astype(np.float32),
@@ -69,31 +77,44 @@ def build_bridge(horizon: int) -> Bridge:
     )
 
 
+@cache
+def _components() -> Floats:
+    """Orthonormal columns of increments: those that best explain the averages, and the final rates less the averages,
+    of deals that end in the later half of the horizon."""
+    middles, ends = np.arange(SPANS) + 0.5, np.linspace(SPANS / 2, SPANS, 49)[:, None]
+    averages, spreads = np.clip(1 - middles / ends, 0, 1), middles / ends * np.clip(ends - middles + 0.5, 0, 1)
+    any_day = np.minimum.outer(SPANS - middles, SPANS - middles)
+    columns = np.linalg.eigh(0.7 * averages.T @ averages + spreads.T @ spreads + 1e-3 * any_day)[1][:, ::-1]
+    signed: Floats = columns * np.sign(columns[np.abs(columns).argmax(axis=0), np.arange(SPANS)])
+    return signed
+
+
+@subroutine
+def _write_spans(bridge: Bridge, points: Points, block: int, stack: Singles) -> None:
+    """The increments over the spans, the last span's in row 0."""
+    normals = STACK_ROWS - SPANS
+    for component in range(SPANS):
+        store(stack, normals + component, normals_of(points, component, block))
+    for span in range(SPANS):
+        shared = mirrored = 0 * load_points(stack, normals)
+        for component in range(_SHARED_COMPONENTS):
+            shared += bridge.loadings[span, component] * load_points(stack, normals + component)
+        for component in range(_SHARED_COMPONENTS, SPANS):
+            mirrored += bridge.loadings[span, component] * load_points(stack, normals + component)
+        store(stack, SPANS - 1 - span, join(shared + mirrored, shared - mirrored))
+
+
 @subroutine
 def write_shocks(bridge: Bridge, points: Points, block: int, stack: Singles, shocks: Singles) -> None:
     """Fill `shocks`, by step and path, with the standard normals of one block of paths."""
-    components = STACK_ROWS - SPANS
-    for component in range(SPANS):
-        offset = block_offset(points, component, block)
-        for vector in range(VECTORS):
-            store(stack, (components + component, vector * LANES), normal_vector(points, component, offset, vector))
-    for span in range(SPANS):
-        for vector in range(VECTORS):
-            increment = bridge.loadings[span, 0] * load(stack, (components, vector * LANES))
-            for component in range(1, SPANS):
-                increment += bridge.loadings[span, component] * load(stack, (components + component, vector * LANES))
-            store(stack, (SPANS - 1 - span, vector * LANES), increment)
+    _write_spans(bridge, points, block, stack)
     top, done = SPANS - 1, 0  # the stack holds the increments over what is left of time, the earliest on top
     for step in range(len(shocks)):
+        increment = load_paths(stack, top)
         for halving in range(done, bridge.halvings_by[step]):
-            dimension = bridge.dimensions[halving]
-            offset = block_offset(points, dimension, block)
-            for vector in range(VECTORS):
-                half = 0.5 * load(stack, (top, vector * LANES))
-                bend = bridge.deviations[halving] * normal_vector(points, dimension, offset, vector)
-                store(stack, (top, vector * LANES), half - bend)
-                store(stack, (top + 1, vector * LANES), half + bend)
-            top += 1
-        for vector in range(VECTORS):
-            store(shocks, (step, vector * LANES), bridge.norms[step] * load(stack, (top, vector * LANES)))
+            bend = bridge.deviations[halving] * normals_of(points, bridge.dimensions[halving], block)
+            bends = join(bend, 0 - bend)
+            store(stack, top, 0.5 * increment - bends)
+            increment, top = 0.5 * increment + bends, top + 1
+        store(shocks, step, bridge.norms[step] * increment)
         top, done = top - 1, bridge.halvings_by[step]

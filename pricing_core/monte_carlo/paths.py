@@ -1,112 +1,110 @@
 """Paths of X, by a scheme of weak order two in which X is exactly a martingale.
 
-A step multiplies X by 1 + u, where u = m z + m (m + m') (z^2 - 1) / 2 for a standard normal z. m is a function of ln X,
-tabulated for each step so that u has the variance that the surface gives over the whole step, and m' is its slope.
+A step multiplies X by 1 + u, where u = m z + m (m + m') (z^2 - 1) / 2 for a standard normal z, and m' is the slope of m
+in ln X. Like the vol, m is linear in the state between its knots. It is fitted for each step so that u has the variance
+that the surface gives over the whole step. Every table has at most 16 entries, and so is read from a register.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.jit import kernel, subroutine
-from pricing_core.monte_carlo.bridge import Bridge, write_shocks
-from pricing_core.monte_carlo.sobol import BLOCK, VECTORS, Points
-from pricing_core.simd import LANES, Vector, gather, load, maximum, minimum, store, to_singles, truncate
-from pricing_core.surface import PHI_TABLE, state_scales, vol_at, vol_rows
+from pricing_core.black import normal_cdf, normal_quantile
+from pricing_core.jit import inlined, kernel
+from pricing_core.simd import LANES, Vector, load, maximum, minimum, pick, to_singles, truncate
+from pricing_core.surface import PHI_TABLE, STATES, state_position, state_scales, vol_at, vol_rows
 from schemas.arrays import Floats, Singles
 from schemas.surface import Surface
 
-CELLS, REACH = 255, 4.5  # the table spans this many state scales each way; beyond, the vol is flat to 1e-5
-LOG, GROWTH = range(2)  # the rows of a block's state: ln X and X - 1
-
+_SEGMENTS = len(STATES) - 1
+_REACH = 4.0  # of the cubics that stand for Phi, in state scales; beyond it the state is within 3e-5 of its end
+_SAMPLES = 16  # in a segment, for fitting m
 _GAUSS_TIMES = np.array([0.5 - 0.5 / 3**0.5, 0.5 + 0.5 / 3**0.5])
 
 
 class Scheme(NamedTuple):
-    deviations: Singles  # m, by step and node
-    densities: Singles  # cells in a unit of ln X, by step
+    cubics: Singles  # by power and cell of ln X: the state, counted in segments
+    densities: Singles  # by step: cells in a unit of ln X
+    lines: Singles  # by step, then m at the start of each segment and its rise over it
 
 
 def build_scheme(surface: Surface, times: Floats) -> Scheme:
     lengths = np.diff(times)
     inner = (times[:-1, None] + lengths[:, None] * _GAUSS_TIMES).ravel()
-    densities = CELLS / (2 * REACH * state_scales(surface, times[:-1] + lengths / 2))
-    years = lengths / surface.days_per_year
-    deviations = _tabulate(years, densities, vol_rows(surface, inner), state_scales(surface, inner), PHI_TABLE)
-    return Scheme(deviations, densities.astype(np.float32))
+    scales, years = state_scales(surface, times[:-1] + lengths / 2), lengths / surface.days_per_year
+    inner_vols, inner_scales = vol_rows(surface, inner), state_scales(surface, inner)
+    lines = _fit_lines(years, scales, inner_vols, inner_scales, _sample_deviations(), PHI_TABLE)
+    return Scheme(_cubics(), (LANES / (2 * _REACH * scales)).astype(np.float32), lines)
+
+
+@cache
+def _cubics() -> Singles:
+    """Phi in each cell, through its ends and two inner points: good to 2e-5."""
+    points = np.array([0, 0.3, 0.7, 1])
+    deviations = (points[:, None] + np.arange(LANES)) * 2 * _REACH / LANES - _REACH
+    positions = _SEGMENTS * normal_cdf(deviations.ravel()).reshape(deviations.shape)
+    return np.linalg.solve(np.vander(points, increasing=True), positions).astype(np.float32)
+
+
+@cache
+def _sample_deviations() -> Floats:
+    states = (np.arange(_SEGMENTS * _SAMPLES) + 0.5) / (_SEGMENTS * _SAMPLES)
+    return np.array([*map(normal_quantile, states.tolist())]).reshape(_SEGMENTS, _SAMPLES)
 
 
 @kernel
-def _tabulate(years: Floats, densities: Floats, vols: Floats, scales: Floats, phi_table: Floats) -> Singles:
-    """The variance of u is the integral of E[(sigma X)^2] over the step: two Gauss points in time by two in space."""
-    table, roots = np.empty((len(years), CELLS + 1), np.float32), np.empty(CELLS + 1)
+def _fit_lines(
+    years: Floats, scales: Floats, vols: Floats, inner_scales: Floats, samples: Floats, phi_table: Floats
+) -> Singles:
+    """By least squares. The variance of u is the integral of E[(sigma X)^2]: two Gauss points in time, two in space."""
+    lines = np.zeros((len(years), 2, LANES), np.float32)
     for step in range(len(years)):
-        width = 1 / densities[step]
-        for node in range(CELLS + 1):
-            x, variance = (node - CELLS / 2) * width, 0.0
-            start = vol_at(phi_table, vols, 2 * step, x / scales[2 * step]) ** 2 * years[step]
-            for point in range(2):
-                row, spread = 2 * step + point, start * _GAUSS_TIMES[point]
-                # Interpolating between nodes smooths as a variance of width^2 / 6 would. Weighting by X^2 shifts ln X.
-                reach, centre = np.sqrt(max(spread - width**2 / 6, 0.0)), x + 1.5 * spread
-                for side in (-reach, reach):
-                    variance += vol_at(phi_table, vols, row, (centre + side) / scales[row]) ** 2 * (1 + spread)
-            roots[node] = np.sqrt(variance * years[step] / 4)
-        for node in range(CELLS + 1):
-            below = roots[node] + (roots[node] - roots[max(node - 1, 0)]) / width
-            above = roots[node] + (roots[min(node + 1, CELLS)] - roots[node]) / width
-            table[step, node] = roots[node] / np.sqrt(1 + (below**2 + above**2) / 4)
-    return table
+        for segment in range(_SEGMENTS):
+            rise = (vols[2 * step, segment + 1] - vols[2 * step, segment]) * np.sqrt(years[step])
+            mean = moment = 0.0
+            for sample in range(_SAMPLES):
+                deviations, variance = samples[segment, sample], 0.0
+                start = vol_at(phi_table, vols, 2 * step, deviations) ** 2 * years[step]
+                for point in range(2):
+                    row, spread = 2 * step + point, start * _GAUSS_TIMES[point]
+                    centre = deviations * scales[step] + 1.5 * spread  # the weight X^2 shifts the mean of ln X
+                    for side in (-np.sqrt(spread), np.sqrt(spread)):
+                        vol = vol_at(phi_table, vols, row, (centre + side) / inner_scales[row])
+                        variance += vol**2 * (1 + spread) * years[step] / 4
+                slope = rise * state_position(phi_table, deviations, _SEGMENTS + 1)[2] / scales[step]
+                fitted = np.sqrt(variance / (1 + (np.sqrt(variance) + slope) ** 2 / 2))
+                mean += fitted / _SAMPLES
+                moment += fitted * ((sample + 0.5) / _SAMPLES - 0.5) / _SAMPLES
+            lines[step, 1, segment] = 12 * moment / (1 - 1 / _SAMPLES**2)
+            lines[step, 0, segment] = mean - lines[step, 1, segment] / 2
+    return lines
 
 
-@subroutine
-def locate(scheme: Scheme, step: int, log_x: Vector) -> tuple[Vector, Vector]:
-    """Each lane's cell of the table, and how far across it."""
-    place = minimum(maximum(log_x * scheme.densities[step] + CELLS / 2, 0.0), CELLS - 1e-3)
+@inlined
+def locate(scheme: Scheme, step: int, log_x: Vector) -> tuple[Vector, Vector, Vector]:
+    """Each path's segment of the state, how far along it, and that fraction's slope in ln X."""
+    place = minimum(maximum(log_x * scheme.densities[step] + LANES / 2, 0.0), LANES - 1e-4)
     cell = truncate(place)
-    return cell, place - to_singles(cell)
+    along, cubic = place - to_singles(cell), pick(load(scheme.cubics, 3), cell)
+    quadratic = pick(load(scheme.cubics, 2), cell) + along * cubic
+    linear = pick(load(scheme.cubics, 1), cell) + along * quadratic
+    position = pick(load(scheme.cubics, 0), cell) + along * linear
+    segment = truncate(position)
+    slope = (linear + along * (quadratic + along * cubic)) * scheme.densities[step]
+    return segment, position - to_singles(segment), slope
 
 
-@subroutine
-def deviation_at(scheme: Scheme, step: int, cell: Vector, fraction: Vector) -> tuple[Vector, Vector]:
+@inlined
+def deviation_at(scheme: Scheme, step: int, segment: Vector, fraction: Vector, slope: Vector) -> tuple[Vector, Vector]:
     """m and m'."""
-    low = gather(scheme.deviations, (step, 0), cell)
-    rise = gather(scheme.deviations, (step, 1), cell) - low
-    return low + rise * fraction, rise * scheme.densities[step]
+    rise = pick(load(scheme.lines, (step, 1)), segment)
+    return pick(load(scheme.lines, (step, 0)), segment) + rise * fraction, rise * slope
 
 
-@subroutine
-def move_of(shock: Vector, deviation: Vector, slope: Vector) -> Vector:
-    return deviation * (shock + (deviation + slope) * (0.5 * shock * shock - 0.5))
-
-
-@subroutine
-def advance(state: Singles, vector: int, move: Vector) -> None:
-    """Multiply X by 1 + move. Holding X - 1, not X, keeps a single's precision for what moves."""
-    log_x, growth = load(state, (LOG, vector * LANES)), load(state, (GROWTH, vector * LANES))
+@inlined
+def advance(log_x: Vector, growth: Vector, shock: Vector, deviation: Vector, slope: Vector) -> tuple[Vector, Vector]:
+    """ln X and X - 1 after a step. Holding X - 1, not X, keeps a single's precision for what moves."""
+    move = deviation * (shock + (deviation + slope) * (0.5 * shock * shock - 0.5))
     log_move = move * (1 + move * (-1 / 2 + move * (1 / 3 - move * (1 / 4))))
-    store(state, (LOG, vector * LANES), log_x + log_move)
-    store(state, (GROWTH, vector * LANES), growth + (move + move * growth))
-
-
-@kernel
-def simulate(bridge: Bridge, points: Points, scheme: Scheme, stack: Singles, state: Singles, moves: Singles) -> Floats:
-    """Fill `moves` with u, by block, step and path. Returns the mean of X - 1 after each step."""
-    sums = np.zeros((moves.shape[1], LANES), np.float32)
-    for block in range(len(moves)):
-        shocks = moves[block]
-        write_shocks(bridge, points, block, stack, shocks)
-        state[:] = 0
-        for step in range(len(shocks)):
-            for vector in range(VECTORS):
-                cell, fraction = locate(scheme, step, load(state, (LOG, vector * LANES)))
-                deviation, slope = deviation_at(scheme, step, cell, fraction)
-                move = move_of(load(shocks, (step, vector * LANES)), deviation, slope)
-                store(shocks, (step, vector * LANES), move)
-                advance(state, vector, move)
-                store(sums, step, load(sums, step) + load(state, (GROWTH, vector * LANES)))
-    means = np.zeros(len(sums))
-    for step in range(len(sums)):
-        for lane in range(LANES):
-            means[step] += sums[step, lane] / (len(moves) * BLOCK)
-    return means
+    return log_x + log_move, growth + (move + move * growth)

@@ -13,19 +13,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.black import normal_quantile
-from pricing_core.jit import subroutine
-from pricing_core.simd import LANES, Vector, gather, load
+from pricing_core.jit import inlined
+from pricing_core.simd import Vector, gather, loader
 from schemas.arrays import Singles
 
 Words = NDArray[np.uint32]
 
 DIGITS = 16  # of a point; so a set has at most 2^16 of them
-VECTORS = 4  # in a block of paths
-BLOCK = VECTORS * LANES
+_BLOCK_DIGITS = 5
+BLOCK_POINTS = 2**_BLOCK_DIGITS
+
+load_points = loader(BLOCK_POINTS)
 
 
 class Points(NamedTuple):
-    """One scramble. Point `BLOCK x block + i` of a dimension is its `firsts[i]`, XOR the `strides` of block's bits."""
+    """One scramble. Point i of a block is, in each dimension, `firsts[i]` XOR the `strides` of the block's bits."""
 
     firsts: Words
     strides: Words
@@ -40,19 +42,13 @@ def scrambled_points(dimensions: int, seed: tuple[int, ...]) -> Points:
     return Points(*_unscrambled(dimensions), keys, _normal_table())
 
 
-@subroutine
-def block_offset(points: Points, dimension: int, block: int) -> np.uint32:
-    offset, digit = np.uint32(0), 0
-    while block >> digit:
-        offset = np.uint32(offset ^ (points.strides[dimension, digit] * ((block >> digit) & 1)))
-        digit += 1
-    return offset
-
-
-@subroutine
-def normal_vector(points: Points, dimension: int, offset: np.uint32, vector: int) -> Vector:
-    keys = points.keys
-    point = ((load(points.firsts, (dimension, vector * LANES)) ^ offset) + keys[dimension, 0]) * keys[dimension, 1]
+@inlined
+def normals_of(points: Points, dimension: int, block: int) -> Vector:
+    """One dimension of a block of points."""
+    offset, keys = 0, points.keys
+    for digit in range(DIGITS - _BLOCK_DIGITS):
+        offset ^= points.strides[dimension, digit] * ((block >> digit) & 1)
+    point = ((load_points(points.firsts, dimension) ^ offset) + keys[dimension, 0]) * keys[dimension, 1]
     point ^= point * keys[dimension, 2]
     point += keys[dimension, 3]
     point ^= point * keys[dimension, 4]
@@ -86,11 +82,11 @@ def _joe_kuo_table() -> tuple[NDArray[np.int64], NDArray[np.int64]]:
 
 @cache
 def _unscrambled(dimensions: int) -> tuple[Words, Words]:
-    numbers, low_digits = direction_numbers(dimensions), BLOCK.bit_length() - 1
+    numbers = direction_numbers(dimensions)
     firsts = np.zeros((dimensions, 1), dtype=np.uint32)
-    for digit in range(low_digits):
+    for digit in range(_BLOCK_DIGITS):
         firsts = np.hstack([firsts, firsts ^ numbers[:, [digit]]])
-    return np.ascontiguousarray(firsts), np.ascontiguousarray(numbers[:, low_digits:])
+    return np.ascontiguousarray(firsts), np.ascontiguousarray(numbers[:, _BLOCK_DIGITS:])
 
 
 @cache
@@ -100,7 +96,7 @@ def _normal_table() -> Singles:
     edges = np.array([-np.inf, *map(normal_quantile, (np.arange(1, cells // 2 + 1) / cells).tolist())])
     lower = -np.diff(np.exp(-(edges**2) / 2))
     means = np.append(lower, -lower[::-1]) / np.sqrt(np.mean(lower**2))
-    return means[_reversed(np.arange(cells, dtype=np.uint32))].astype(np.float32)
+    return np.asarray(means[_reversed(np.arange(cells, dtype=np.uint32))], dtype=np.float32)
 
 
 def _reversed(words: Words) -> Words:

@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_core.contracts import Asians
-from pricing_core.jit import kernel, subroutine
+from pricing_core.jit import inlined, kernel, subroutine
 from pricing_core.market import Market
-from pricing_core.monte_carlo.sobol import VECTORS
-from pricing_core.simd import LANES, Vector, load, store
+from pricing_core.monte_carlo.bridge import load_paths
+from pricing_core.simd import Vector, store
 from schemas.arrays import Bools, Ints, Singles
 
-Rows = NDArray[np.int32]
+Rows = NDArray[np.uint32]  # unsigned, so that numba does not look for a negative index
 
 _SHORTEST_RUN = 3
 
@@ -50,7 +50,7 @@ def plan_sums(market: Market, deals: Asians, last_day: int) -> Sums:
     def links(logs: int) -> Rows:
         needed = np.flatnonzero(np.arange(len(link_days)) <= reached[logs, chain_of])
         sources = link_days[needed] + logs * len(days)
-        return np.column_stack([first_link + needed, previous[needed], sources]).astype(np.int32)
+        return np.column_stack([first_link + needed, previous[needed], sources]).astype(np.uint32)
 
     return Sums(offsets, terms, (links(0), links(1)), first_link + len(link_days))
 
@@ -61,7 +61,7 @@ def _cut(
 ) -> tuple[Rows, Rows, Ints]:
     """Greedily, the longest run from each day. Also gives the last link needed of each chain, for rates and logs."""
     day_count, chain_count = len(link_at) - 1, link_at.shape[1]
-    starts, terms = np.zeros(len(offsets), np.int32), np.zeros((len(days) + len(offsets), 2), np.int32)
+    starts, terms = np.zeros(len(offsets), np.uint32), np.zeros((len(days) + len(offsets), 2), np.uint32)
     reached, count = np.full((2, chain_count), -1), 0
     for deal in range(len(geometric)):
         fixing, end, logs = offsets[deal], offsets[deal + 1], int(geometric[deal])
@@ -88,24 +88,13 @@ def _cut(
 @subroutine
 def write_links(links: Rows, table: Singles) -> None:
     for link in range(len(links)):
-        row, previous, source = links[link, 0], links[link, 1], links[link, 2]
-        for vector in range(VECTORS):
-            at = vector * LANES
-            store(table, (row, at), load(table, (previous, at)) + load(table, (source, at)))
+        store(table, links[link, 0], load_paths(table, links[link, 1]) + load_paths(table, links[link, 2]))
 
 
-@subroutine
-def _term(sums: Sums, term: int, table: Singles, vector: int) -> Vector:
-    return load(table, (sums.terms[term, 0], vector * LANES)) - load(table, (sums.terms[term, 1], vector * LANES))
-
-
-@subroutine
-def sum_of(sums: Sums, deal: int, table: Singles) -> tuple[Vector, Vector, Vector, Vector]:
-    """A deal's sum on the four vectors of a block."""
-    first = sums.offsets[deal]
-    a, b = _term(sums, first, table, 0), _term(sums, first, table, 1)
-    c, d = _term(sums, first, table, 2), _term(sums, first, table, 3)
-    for term in range(first + 1, sums.offsets[deal + 1]):
-        a, b = a + _term(sums, term, table, 0), b + _term(sums, term, table, 1)
-        c, d = c + _term(sums, term, table, 2), d + _term(sums, term, table, 3)
-    return a, b, c, d
+@inlined
+def sum_of(sums: Sums, deal: int, table: Singles) -> Vector:
+    terms, term, end = sums.terms, np.uint64(sums.offsets[deal]), np.uint64(sums.offsets[np.uint64(deal + 1)])
+    result = load_paths(table, terms[term, 0]) - load_paths(table, terms[term, 1])
+    for later in range(term + np.uint64(1), end):
+        result += load_paths(table, terms[later, 0]) - load_paths(table, terms[later, 1])
+    return result
