@@ -8,7 +8,7 @@ from datetime import date
 from typing import Any
 
 from prefect import flow
-from prefect.states import State
+from prefect.client.schemas import State
 
 from flows.business_days import weekdays
 from flows.job import Outcome

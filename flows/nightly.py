@@ -5,7 +5,7 @@ from datetime import date, datetime
 from typing import Any
 
 from prefect import flow
-from prefect.states import State
+from prefect.client.schemas import State
 
 from flows.summary import conclude
 from flows.valuation import value_date

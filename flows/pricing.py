@@ -86,7 +86,7 @@ class _Cluster(Pricers):
 
     def __init__(self, address: str, stopping: threading.Event, resources: ExitStack) -> None:
         try:
-            from prefect_dask import DaskTaskRunner
+            from prefect_dask.task_runners import DaskTaskRunner
         except ImportError:
             raise SettingsError("--dask needs prefect-dask: install fxlv with the `dask` extra") from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a traceback for all that it raises

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from prefect.artifacts import create_markdown_artifact
-from prefect.states import Completed, Failed, State
+from prefect.client.schemas import State
+from prefect.states import Completed, Failed
 
 from flows.job import Job, Outcome
 from flows.webhook import notify

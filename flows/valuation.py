@@ -12,7 +12,7 @@ from typing import Any
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import State
+from prefect.client.schemas import State
 
 from flows.arrival import read_steady, wait_for_inputs
 from flows.business_days import holiday
@@ -56,11 +56,13 @@ class Attempt:
         warnings += failed_checks(checks)
         self.notes = replace(self.notes, warnings=self.notes.warnings + warnings)
         for warning in warnings:
-            report(f"Warning: {self.day}: {warning}", logging.WARNING)
+            if warning not in self.workspace.warned:
+                self.workspace.warned.add(warning)
+                report(f"Warning: {self.day}: {warning}", logging.WARNING)
 
 
 def _step(name: str) -> Callable[[Callable[[Attempt], None]], Task[[Attempt], None]]:
-    return lambda function: task(function, name=name, cache_policy=NO_CACHE, persist_result=False)
+    return task(name=name, cache_policy=NO_CACHE, persist_result=False)
 
 
 @_step("wait")

@@ -24,6 +24,7 @@ class Workspace:
         self.job = job
         self.lake = Lake(job.lake)
         self.stopping = threading.Event()  # tells the other threads that the flow is ending
+        self.warned: set[str] = set()  # a backfill prints each warning once, though every run stores it
         self._lock = threading.Lock()
         self._resources = ExitStack()
         self._database: Database | None = None

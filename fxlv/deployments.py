@@ -8,8 +8,8 @@ from datetime import date, timedelta
 from typing import Any
 
 from prefect import flow, runtime
-from prefect.client.schemas import FlowRun
-from prefect.states import Failed, State
+from prefect.client.schemas import FlowRun, State
+from prefect.states import Failed
 
 import flows.backfill
 import flows.nightly

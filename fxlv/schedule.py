@@ -1,12 +1,13 @@
 """Serving the deployments. Prefect is imported only once its environment is set."""
 
+import logging
 import os
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 from uuid import UUID
 
-from flows.errors import Stopped
+from flows.errors import ServiceError, Stopped
 from flows.progress import say
 from flows.server import prefect_server
 from fxlv.config import Config
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from prefect.deployments.runner import RunnerDeployment
 
 _RESUME_DAYS = 14
+_SHUTDOWN = "shutting down"  # in the state that Prefect's runner gives to the runs that it stops
 _MOST_TRIES = 3  # of a night whose process keeps dying
 
 
@@ -29,9 +31,12 @@ def serve_schedule(config: Config, port: int) -> None:
 
         from storage.database import hide_passwords
 
+        troubles = logging.StreamHandler()
+        troubles.setLevel(logging.ERROR)
+        logging.getLogger("prefect.runner").addHandler(troubles)
         # Unpaused, the nights that fall while this is down wait as late runs.
         runner = Runner(name="fxlv", pause_on_shutdown=False)
-        nightly_id, _ = (runner.add_deployment(deployment) for deployment in deployments)
+        nightly_id, _ = (cast(UUID, runner.add_deployment(deployment)) for deployment in deployments)
         try:
             _resume_nights(config, nightly_id, all_dead=is_ours)
         except StorageError as error:
@@ -43,14 +48,17 @@ def serve_schedule(config: Config, port: int) -> None:
         try:
             with suppress(KeyboardInterrupt, Stopped):
                 asyncio.run(runner.start())
+        except Exception as error:  # the runner gives up once the server has failed to answer for a while
+            raise ServiceError(f"lost the Prefect server, so no night would run ({type(error).__name__})") from None
         finally:
             _stop_runs()
     say("Stopped.")
 
 
 def _deployments(config: Config) -> list["RunnerDeployment"]:
-    from prefect.deployments.runner import EntrypointType, RunnerDeployment
+    from prefect.deployments.runner import RunnerDeployment
     from prefect.schedules import Cron
+    from prefect.types.entrypoint import EntrypointType
 
     from fxlv.deployments import backfill, nightly
 
@@ -76,7 +84,7 @@ def _resume_nights(config: Config, deployment_id: UUID, *, all_dead: bool) -> No
     from fxlv.deployments import date_of
     from storage.database import Database
 
-    states = ["CRASHED", *(["RUNNING", "PENDING"] if all_dead else [])]
+    states = ["CRASHED", "CANCELLED", *(["RUNNING", "PENDING"] if all_dead else [])]
     since = datetime.now(UTC) - timedelta(_RESUME_DAYS)
     with Database(config.db) as database, get_client(sync_client=True) as client:
         for run in client.read_flow_runs(
@@ -85,8 +93,10 @@ def _resume_nights(config: Config, deployment_id: UUID, *, all_dead: bool) -> No
                 {"state": {"type": {"any_": states}}, "expected_start_time": {"after_": since}}
             ),
         ):
-            day = date_of(run)
-            if run.run_count < _MOST_TRIES and database.latest_run(day) is None:
+            assert run.state is not None
+            # What a person cancelled stays so.
+            again = _SHUTDOWN in str(run.state.message) if run.state.is_cancelled() else run.run_count < _MOST_TRIES
+            if again and database.latest_run(day := date_of(run)) is None:
                 client.set_flow_run_state(run.id, Scheduled(), force=True)
                 say(f"{day} was cut short, and will run again.")
 

@@ -1,7 +1,5 @@
 """The `fxlv` command. Each command imports what it needs when it is called, so that the others start fast."""
 
-import importlib
-import importlib.util
 import os
 import signal
 import sys
@@ -13,10 +11,13 @@ from typer.core import TyperGroup
 
 from flows.errors import Stopped
 from fxlv.cli.common import ExitStatus, say
+from fxlv.cli.dashboard import dashboard
 from fxlv.cli.demo import demo
 from fxlv.cli.operations import grant_read_only, replay, schedule
 from fxlv.cli.price import check, price
+from fxlv.cli.results import results
 from fxlv.cli.run import backfill, run
+from fxlv.cli.validate import validate_model
 from schemas.errors import FxlvError, SettingsError
 
 
@@ -66,12 +67,20 @@ def _fxlv(
     """
 
 
-for _command in (demo, run, price, check, backfill, schedule, replay, grant_read_only):
+for _command in (
+    demo,
+    run,
+    price,
+    check,
+    backfill,
+    schedule,
+    replay,
+    results,
+    dashboard,
+    validate_model,
+    grant_read_only,
+):
     app.command()(_command)
-
-for _module, _name in (("results", "results"), ("dashboard", "dashboard"), ("validate", "validate_model")):
-    if importlib.util.find_spec(f"fxlv.cli.{_module}"):
-        app.command()(getattr(importlib.import_module(f"fxlv.cli.{_module}"), _name))
 
 
 def _stop(signal_number: int, frame: object) -> NoReturn:

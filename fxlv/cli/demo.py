@@ -56,18 +56,19 @@ def _show(job: "Job", outcome: "Outcome", flags: str) -> None:
     from storage.database.reader import Reader
     from storage.database.views import Rows, Selection
 
-    assert outcome.run is not None
+    run = outcome.run
+    assert run is not None
     with closing(Reader(job.db)) as reader, reader.reading() as connection:
 
         def rows(view: str, *names: str) -> list[list[object]]:
-            selection = Selection(view, run_id=outcome.run and outcome.run.run_id)
+            selection = Selection(view, run_id=run.run_id)
             found, _ = Rows(connection, selection).page(0, _DEALS_SHOWN)
             return [[row[selection.columns.index(name)] for name in names] for row in found]
 
         columns = ("deal_id", "product", "status", "pv", "pv_pips", "std_error_pips")
         emit(columns, rows("valuations", *columns))
         fits = rows("calibrations", "avg_error", "max_error")
-    if (more := (outcome.run.deals or 0) - _DEALS_SHOWN) > 0:
+    if (more := (run.deals or 0) - _DEALS_SHOWN) > 0:
         print(f"and {more:,} more")
     print(f"\n{outcome}")
     print("Fit:     " + "; ".join(f"AvgError {mean:.1e}, largest error {worst:.1e}" for mean, worst in fits))

@@ -49,8 +49,8 @@ def schedule(
     from fxlv.config import as_variables, load_config
     from fxlv.schedule import serve_schedule
 
-    flags = {"cron": cron, "timezone": timezone, "method": method, "risk": risk, "on_violation": on_violation}
-    flags |= {"workers": workers, "dask": dask, "db": db}
+    flags: dict[str, object] = {"cron": cron, "timezone": timezone, "method": method, "on_violation": on_violation}
+    flags |= {"risk": risk, "workers": workers, "dask": dask, "db": db}
     job = checked_job(home=home, inbox=inbox, **flags)
     # Each run is a child process, which reads the settings afresh.
     os.environ.update(as_variables(home=job.home, inbox=inbox and job.inbox, **flags))

@@ -1,0 +1,53 @@
+"""One real Prefect server on loopback for the whole session. `prefect_server.variables` point a process at it."""
+
+import httpx
+import pytest
+
+from tests.support.postgres import free_port
+from tests.support.processes import Process, clean_environment
+
+_OFFLINE = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
+_QUICK = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_READ_BATCH_SIZE": "100",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_RUNS": "10",
+}
+
+
+class PrefectServer:
+    def __init__(self, folder, port):
+        self.url = f"http://127.0.0.1:{port}/api"
+        self.variables = {**_OFFLINE, "PREFECT_HOME": str(folder), "PREFECT_API_URL": self.url}
+
+    def call(self, method, path, **body):
+        """The JSON reply of its REST API."""
+        reply = httpx.request(method, self.url + path, json=body or None, timeout=120, trust_env=False)
+        return reply.raise_for_status().json() if reply.content else None
+
+    def is_up(self):
+        try:
+            return self.call("GET", "/health")
+        except httpx.HTTPError:
+            return False
+
+    def last_flow_run(self):
+        started = {"start_time": {"is_null_": False}}
+        return self.call("POST", "/flow_runs/filter", flow_runs=started, sort="START_TIME_DESC", limit=1)[0]
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    folder, port = tmp_path_factory.mktemp("prefect"), free_port()
+    server = PrefectServer(folder, port)
+    command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", port]
+    with Process(command, clean_environment(**server.variables, **_QUICK), folder) as process:
+        process.wait_until(server.is_up, "the Prefect server is up")
+        yield server
