@@ -23,6 +23,11 @@ from storage.inbox.tables.sheets import Sheet
 from storage.inbox.tables.table import Table
 
 _ROUNDED_ID = re.compile(r"\d(\.\d+)?e\+\d\d", re.IGNORECASE)
+_MULTIPLE = re.compile(
+    r"(?<![\d.])(?<!\d )(?:[万千亿]美?元|(?<=[:(])百?[万千亿]|"
+    r"\b(?:thousands?|millions?|mn|mio)\b|(?:usd|\$) ?(?:mm|m|k|'?000s?)\b)",
+    re.IGNORECASE,
+)
 
 
 def read_book(path: Path) -> Book:
@@ -45,7 +50,7 @@ def read_book(path: Path) -> Book:
             cause = f"this brings the book to {count:,} deals, over the limit of {MAX_DEALS:,}"
             raise InputError([*faults, Fault(short_name(file), cause)])
         for table in contents.tables:
-            faults += _unknown_units(table)
+            faults += _unknown_units(table) + _units_outside_header(table)
             books.append(_read_deals(_with_keys_by_content(table)))
     if faults:
         raise (MissingInputError if arriving == len(faults) else InputError)(faults)
@@ -70,6 +75,15 @@ def _unknown_units(table: Table) -> list[Fault]:
         for column, unit in (("notional", "USD"), ("strike", "CNY per USD"))
         if column in table and header_unit(table.header(column)) not in UNITS[column]
     ]
+
+
+def _units_outside_header(table: Table) -> list[Fault]:
+    """A title such as 单位：万美元 may be about any of the columns, so the notional's own header has to say."""
+    if header_unit(table.header("notional")):
+        return []
+    cause = "a title or note gives a multiple; put the unit in the notional's header, as (USD), (USD mm) or (万美元)"
+    captions = filter(_MULTIPLE.search, (*table.titles, *table.notes))
+    return [Fault(table.file, cause, column=table.header("notional"), value=text[:60]) for text in captions][:1]
 
 
 def _with_keys_by_content(table: Table) -> Table:

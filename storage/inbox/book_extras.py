@@ -6,18 +6,24 @@ from collections.abc import Callable
 
 from schemas.market import PAIR
 from storage.inbox.book_layout import BOOK, VOCABULARIES
-from storage.inbox.tables.cells import Cell, CellError, parse_pair, plain, word
+from storage.inbox.tables.cells import Cell, CellError, is_blank, parse_pair, plain, word
 from storage.inbox.tables.layout import header_word
 from storage.inbox.tables.table import Table
 
 _NOT_MODELLED = re.compile(
     r"barrier|knock|rebate|(?<!risk )weight|trigger|touch|digital|binary|payout|payoff (type|style)|quanto|lookback|"
     r"bermud|exercise (dates|schedule)|strike ?\d|(upper|lower|second|high|low) strike|accrual|"
+    r"strike (spread|offset|adjust|percent)|(fixing|observation) (lag|offset)|"
     r"\b(ki|ko|caps?|capped|floors?|floored|target|lock ?out)\b|"
     r"障碍|敲入|敲出|(?<!风险)权重|加权|封顶|保底|上限|下限|触发|触碰|二元|回望|目标收益|补偿|返还"
 )
 _NOT_MODELLED_CAUSE = "this term changes the payoff and is not modelled, so the deal cannot be valued"
 _EXOTIC = re.compile(r"bermud|barrier|knock|touch|digital|binary|lookback|百慕大|障碍|敲入|敲出|触碰|二元|回望")
+_STRUCTURE = re.compile(r"(structure|product name|(product )?sub ?type|产品名称|(产品)?结构)$")
+_WINDOW_END = re.compile(r"(window|exercise) end|last exercise|行权(结束|截止)")
+_FIXING_PERIOD = re.compile(
+    r"(fixing|averag\w*|observation) (start|end|period)|(first|last) fix|观察(起始|开始|结束|截止|期)"
+)
 _CURRENCY = re.compile(r"(ccy|currency|币种|货币)$")
 _CALL_CURRENCY = re.compile(r"call (ccy|currency)$|看涨(币种|货币)")
 _UNDERLYING = re.compile(r"(underlying|标的|标的资产)$")
@@ -26,7 +32,9 @@ _PART_EXERCISED = re.compile(r"exercised (amount|notional)|partial(ly)? exercise
 _NOTIONAL_CURRENCY = re.compile(r"(notional|nominal|amount|base) ?(ccy|cur|currency)$|(本金|金额|基准)(币种|货币)")
 _STATUS = re.compile(r"(deal |trade )?(status|state)$|(交易)?状态$")
 _ENDED = re.compile(r"cancel|terminat|void|delet|unw[io]u?nd|novated|closed ?out|撤销|取消|作废|终止|平仓")
-_NOTHING = re.compile(r"0+([.,]0+)?%?|no?|false|equal|否|等权|等权重", re.IGNORECASE)
+_NOTHING = re.compile(
+    r"0+([.,]0+)?%?|no?|false|equal|(plain )?vanilla|standard|cny|否|等权|等权重|普通|香草", re.IGNORECASE
+)
 _ONE = re.compile(r"1([.,]0+)?|100([.,]0+)?%")
 _OPTIONAL = ("pair", "start_date", "delivery_date", "exercise_date", "fixing_dates", "fixing_source")
 
@@ -40,8 +48,12 @@ def refuse_unmodelled_terms(table: Table) -> None:
 def _check_column(table: Table, place: int, header: str) -> None:
     name = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)).strip().lower()
     meaning = BOOK.spellings.get(header_word(header), ("", 0))[0]
-    if meaning in BOOK.keys or header_word(header) in BOOK.any_key:
+    if meaning in BOOK.keys or header_word(header) in BOOK.any_key or _STRUCTURE.match(name):
         _check_second_key(table, place)
+    elif meaning == "start_date" or _WINDOW_END.match(name):
+        _check_same_date(table, place, meaning or "expiry_date")
+    elif _FIXING_PERIOD.match(name):
+        _check_fixing_period(table, place)
     elif _NOT_MODELLED.search(name) or _PART_EXERCISED.search(name):
         _allow_only(table, place, lambda cell: _NOTHING.fullmatch(plain(cell)), _NOT_MODELLED_CAUSE)
     elif _SCALES_PAYOFF.search(name):
@@ -77,6 +89,20 @@ def _check_second_key(table: Table, place: int) -> None:
         for index, pair in enumerate(zip(used, said, strict=True)):
             if all(pair) and pair[0] != pair[1] and pair != ("asian", "european"):
                 table.refuse(index, place, f"contradicts the column {table.header(key)}")
+
+
+def _check_same_date(table: Table, place: int, column: str) -> None:
+    used = table.select(range(len(table))).days(column)  # on a copy, since its faults are already noted
+    for index, (day, other) in enumerate(zip(used, table.days(place), strict=True)):
+        if other and other != day:
+            table.refuse(index, place, f"differs from the column {table.header(column)}, which is the one that is used")
+
+
+def _check_fixing_period(table: Table, place: int) -> None:
+    """A frequency runs from the start date to the expiry, so any other period needs its dates listed."""
+    for index, (cell, listed) in enumerate(zip(table.cells(place), table.cells("fixing_dates"), strict=True)):
+        if not is_blank(cell) and is_blank(listed):
+            table.refuse(index, place, "a fixing period is not read: list the deal's fixing_dates, or remove this cell")
 
 
 def _check_call_currency(table: Table, place: int) -> None:

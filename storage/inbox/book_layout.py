@@ -68,7 +68,9 @@ BOOK = Layout(
         "notional": "notional_usd usd_notional notional_amount nominal 名义本金 名义金额 本金 amount 交易金额 金额",
         "strike": "strike_price strike_rate exercise_price 执行价 执行价格 行权价 行权价格 执行汇率 协议汇率",
         "trade_date": "deal_date 交易日 交易日期 成交日 成交日期",
-        "start_date": "start window_start first_exercise_date 起始日 起始日期 开始日 开始日期 行权起始日 行权开始日",
+        "start_date": "start window_start first_exercise_date "
+        "exercise_start exercise_start_date earliest_exercise_date "
+        "起始日 起始日期 开始日 开始日期 行权起始日 行权开始日",
         "expiry_date": "expiry expiration_date expiration exp_date 到期日 到期日期 maturity_date maturity",
         "delivery_date": "delivery settlement_date settle_date pay_date payment_date 交割日 交割日期 结算日 结算日期",
         "exercise_date": "exercised_on exercised_date 实际行权日 实际行权日期 行权日 行权日期",

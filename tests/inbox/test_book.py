@@ -102,6 +102,10 @@ def test_a_row_with_the_wrong_delimiter_is_not_taken_for_a_note(read):
         ("type", "vanilla", "knock-in"),
         ("style", "", "American"),
         ("direction", "", "Sell"),
+        ("payoff_type", "Vanilla", "Capped"),
+        ("产品名称", "外汇期权", "障碍期权"),
+        ("first_exercise_date", "", "2022-11-01"),
+        ("window_end", "", "2022-11-01"),
         ("delivry_date", "", "2023-01-05"),
     ],
 )
@@ -122,6 +126,26 @@ def test_other_columns_are_ignored(header, read):
 )
 def test_a_notional_may_state_its_unit(header, cell, read):
     assert read(edited(edited(BOOK[:2], 2, "notional", cell), 1, "notional", header)).notional.tolist() == [1e6]
+
+
+@pytest.mark.parametrize("caption", ["单位：万美元", "金额单位:百万", "Notionals in millions", "USD '000", "USD mm"])
+def test_a_multiple_outside_the_header_rejects_the_book(caption, read):
+    for rows in ([[caption], *BOOK], [*BOOK, [f"Note: {caption}"]]):
+        with pytest.raises(InputError, match="a title or note gives a multiple"):
+            read(rows)
+    assert read([[caption], *edited(BOOK, 1, "notional", "notional (USD)")]).notional[0] == 1e6
+
+
+def test_a_fixing_period_fails_only_a_deal_that_does_not_list_its_dates(read):
+    assert failing_rows(read(with_column(BOOK, "last_fixing_date", ["", "", "2022-12-26", "2022-12-01"]))) == [5]
+
+
+def test_a_total_in_words_is_not_a_unit(read):
+    assert len(read([*BOOK, ["合计 1625万美元"], ["Total 16.25 million"]])) == 4
+
+
+def test_an_accent_is_one_letter_however_it_is_stored(read):
+    assert read(edited(BOOK, 2, "book", "e\u0301")).book[0] == "\u00e9"
 
 
 @pytest.mark.parametrize(("column", "header"), [("notional", "Notional (CNY)"), ("strike", "Strike (%)")])

@@ -57,6 +57,7 @@ VOL_FORMS = {
     "12M and ON": {"v": edited(edited(OWN["vols.csv"], 2, "tenor", "O/N"), 6, "tenor", "12M")},
     "its own date and pair": {"v": with_column(with_column(OWN["vols.csv"], "date", DAY), "pair", "usd/cny")},
     "page": {"v": vol_page()},
+    "page with a row of units and a rule": {"v": [vol_page()[0], ["", "", "", "%", "%"], *vol_page()[1:], ["====="]]},
     "page of rr and bf": {"v": vol_page(RR_AND_BF)},
     "page of all nine types": {"v": vol_page({*RR_AND_BF, *CALLS_AND_PUTS})},
     "a page a type": {kind: vol_page([kind]) for kind in CALLS_AND_PUTS},
@@ -150,6 +151,11 @@ def test_the_clean_files_are_read_as_written(tmp_path):
     assert found.discounts.values == tuple(float(row[1]) for row in paper_rows("discount")[1:])
 
 
+def test_conventions_may_be_typed_on_a_chinese_keyboard(tmp_path):
+    found = read_market(tmp_path, OWN | {"conventions.toml": "# 约定\nDelta\u3000＝ “Forward”\n".encode("gb18030")})
+    assert found.conventions == Conventions("forward", "ACT/365")
+
+
 # Table 3's column Zero Rate.
 PAPER_RATES = ["0", "1.084573480510", "1.614238917762", "1.758944368042", "1.884726241507", "2.010363044324", "2.282408600332", "2.475463763546", "2.805376130443", "3.153172511253"]  # noqa: E501  # fmt: skip
 
@@ -240,6 +246,15 @@ def test_tenors_that_a_holiday_puts_on_one_date_are_one_quote(tmp_path):
 def test_one_tenor_at_any_level_is_a_surface(written, atm, tmp_path):
     (smile,) = read_market(tmp_path, OWN | {"vols.csv": f"tenor,atm\n1Y,{written}\n"}).smiles
     assert smile.vols == pytest.approx({"ATM": atm})
+
+
+def test_tenors_in_days_count_calendar_days_beyond_a_few(tmp_path):
+    """90 days from the valuation date is Sunday 25 December, and from spot it is Tuesday the 27th."""
+    files = {"vols.csv": "tenor,atm\n2D,4\n7D,4\n90D,4\n", "forwards.csv": "tenor,points\nSPOT,7.09\n90D,-240\n"}
+    found = read_market(tmp_path, OWN | files)
+    expiries = {smile.tenor: str(smile.expiry_date) for smile in found.smiles}
+    assert expiries == {"2D": "2022-09-28", "1W": "2022-09-30", "90D": "2022-12-26"}
+    assert found.forwards.dates[-1] == date(2022, 12, 27)
 
 
 @pytest.mark.parametrize("rate", [-1.5, 0, 12])

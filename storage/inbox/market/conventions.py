@@ -1,6 +1,7 @@
 """conventions.toml: how the day's deltas and vol times are quoted."""
 
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from storage.inbox.tables.reader import read_bytes, short_name
 from storage.inbox.tables.sheets import FileError
 from storage.inbox.tables.text import decode
 
+_PLAIN_QUOTES = str.maketrans("“”‘’", "\"\"''")
 _SETTINGS = {
     "delta": Vocabulary({"spot": "即期", "forward": "fwd 远期"}),
     "day_count": Vocabulary({"ACT/365": "act/365f actual/365 act/365_fixed", "ACT/365.25": "actual/365.25"}),
@@ -27,7 +29,7 @@ def read_conventions(path: Path) -> Conventions:
         text = decode(read_bytes(path))
         if not text:
             raise FileError("the file is empty; fill it in or delete it")
-        given = tomllib.loads(text)
+        given = tomllib.loads(unicodedata.normalize("NFKC", text).translate(_PLAIN_QUOTES))
     except FileError as error:
         raise InputError([Fault(file, str(error))]) from None
     except (ValueError, RecursionError) as error:

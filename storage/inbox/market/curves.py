@@ -12,7 +12,14 @@ from schemas.arrays import Floats
 from schemas.market import CurvePoints
 from storage.inbox.market.layouts import DELTA_PARAMETERS
 from storage.inbox.market.reading import Quote, Reading
-from storage.inbox.market.tenors import OptionDates, check_day_counts, option_tenors, suits_tenor, without_repeats
+from storage.inbox.market.tenors import (
+    OptionDates,
+    calendar_days_on,
+    check_day_counts,
+    option_tenors,
+    suits_tenor,
+    without_repeats,
+)
 from storage.inbox.tables.cells import parse_tenor, tenor_length
 from storage.inbox.tables.table import Table
 
@@ -112,7 +119,8 @@ def _far_date(reading: Reading, tenor: str) -> date:
         return reading.rule.next_business_day(reading.day)
     if tenor in ("TN", "SPOT"):
         return reading.rule.spot_date(reading.day)
-    return reading.rule.value_date(reading.day, tenor)
+    by_calendar = calendar_days_on(reading, reading.rule.spot_date(reading.day), tenor)
+    return by_calendar or reading.rule.value_date(reading.day, tenor)
 
 
 def add_point(reading: Reading, points: Points, day: date, quote: Quote, rounding: Gap) -> None:
@@ -129,6 +137,8 @@ def choose_curve(reading: Reading, sources: list[Source], name: str, rounding: G
     ranked = sorted((source for source in sources if source.points), key=lambda each: (each.rank, -len(each.points)))
     points = dict(ranked[0].points) if ranked else {}
     for other in ranked[1:]:
+        if not points:
+            break
         is_peer = other.rank == ranked[0].rank
         compare_curves(reading, points, other.points, name, rounding, rounding if is_peer else limit)
         if is_peer:
@@ -146,8 +156,8 @@ def compare_curves(reading: Reading, used: Points, other: Points, name: str, rou
     days = sorted(used)
     shared = sorted(used.keys() & other.keys())
     within = shared if len(shared) > 2 else [day for day in sorted(other) if days[0] <= day <= days[-1]]
-    values = {day: value_at(used, day) for day in within}
-    file = used[days[-1]].table.file if days else ""
+    values = dict(zip(within, values_at(used, within), strict=True))
+    file = used[days[-1]].table.file
     for gap in (limit, rounding):
         for day, value in values.items():
             quote = other[day]
@@ -160,13 +170,11 @@ def compare_curves(reading: Reading, used: Points, other: Points, name: str, rou
                 return
 
 
-def value_at(points: Points, day: date) -> float:
+def values_at(points: Points, days: list[date]) -> list[float]:
     """Log-linear between the points, and flat outside them."""
-    if day in points:
-        return points[day].value
-    days = sorted(points)
-    logs = np.log([points[each].value for each in days])
-    return math.exp(np.interp(day.toordinal(), [each.toordinal() for each in days], logs))
+    known = sorted(points)
+    logs = np.log([points[day].value for day in known])
+    return list(map(math.exp, np.interp(list(map(date.toordinal, days)), list(map(date.toordinal, known)), logs)))
 
 
 def _refuse_slips(reading: Reading, points: Points) -> None:

@@ -17,7 +17,7 @@ from storage.inbox.market.curves import (
     choose_curve,
     compare_curves,
     read_pillars,
-    value_at,
+    values_at,
 )
 from storage.inbox.market.layouts import CURVES, DELTA_PARAMETERS, IMPLIED_RATES, SPOT
 from storage.inbox.market.reading import Quote, Reading, quotes_of
@@ -44,10 +44,10 @@ def read_forwards(reading: Reading, option_dates: dict[str, OptionDates]) -> Cur
     if tables and not reading.all_faults():
         spot_date = reading.rule.spot_date(reading.day)
         used = min(sources, key=lambda source: (source.rank, -len(source.points))).points
-        if spot:
+        if spot and used:
             compare_curves(reading, used, {spot_date: spot}, "forward", _ROUNDING, _LIMIT)
         for table in implied if used and min(used) <= spot_date else []:  # their points, on the market's spot
-            market_spot = Quote(value_at(used, spot_date), table, 0, "points")
+            market_spot = Quote(values_at(used, [spot_date])[0], table, 0, "points")
             other = _read_source(reading, table, option_dates, market_spot).points
             compare_curves(reading, used, other, "forward", _ROUNDING, _LIMIT)
     return curve

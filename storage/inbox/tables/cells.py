@@ -49,7 +49,7 @@ def text_of(cell: Cell) -> str:
     """The cell as its writer meant it, without padding. Names and ids keep their own spelling."""
     if not isinstance(cell, str):
         return str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else repr(cell)
-    text = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    text = (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).strip()
     if text[:1] in ("=", "'") and (wrapped := _WRAPPED.fullmatch(text)):
         return (wrapped[1] or wrapped[2] or "").strip()
     return text
@@ -164,6 +164,8 @@ def parse_tenor(cell: Cell) -> str:
         count = float(match[1].replace(",", "."))
         if unit == "Y":
             count, unit = count * 12, "M"
+        elif unit == "D" and count in (7, 14, 21):  # as the money market spells them
+            count, unit = count / 7, "W"
         if count.is_integer() and 0 < count * _UNIT_DAYS[unit] <= _MAX_TENOR_YEARS * 366:
             return f"{count / 12:.0f}Y" if unit == "M" and count % 12 == 0 else f"{count:.0f}{unit}"
     raise CellError(f"not a tenor such as 1D, 2W, 18M or 1Y, up to {_MAX_TENOR_YEARS}Y")

@@ -21,6 +21,7 @@ _REMARK = re.compile(
     re.IGNORECASE,
 )
 _PROSE = re.compile(r"^(#(?![A-Z#])|[*※=]|//)|[^\W\d_]{2}[^ ]* .*[^\W\d_]{2}|[\u4e00-\u9fff]{4}|: ")  # not #REF!
+_DECORATION = re.compile(r"[`~=*_]{3,}|\(?(%|pips?)\)?", re.IGNORECASE)  # a rule, or the unit that we expect
 _CUT_DATE = re.compile(r"(^|;)\d{4}-(\d|\d\d-?|\d\d-\d)?$")
 
 
@@ -35,11 +36,13 @@ def find_tables(sheet: Sheet, file: str, layouts: Sequence[Layout]) -> list[Tabl
     while start < len(sheet.rows) and (layout := recognise(sheet.rows[start], layouts)):
         places = _places(sheet, start, layout)
         titles = tables[0].titles if tables else _titles(sheet, start, layout, places)
-        kept, end = _data_rows(sheet, start, layout, places, layouts)
+        kept, notes, end = _data_rows(sheet, start, layout, places, layouts)
         headers = [plain(cell) for cell in sheet.rows[start]]
         check_size(rows=len(kept), columns=len(headers))
         rows, numbers = [sheet.rows[at] for at in kept], [at + sheet.first_row for at in kept]
-        table = Table(file, layout, headers, places, rows, numbers, titles, comma_delimited=sheet.delimiter == ",")
+        table = Table(
+            file, layout, headers, places, rows, numbers, titles, notes, comma_delimited=sheet.delimiter == ","
+        )
         if sheet.unfinished and kept and kept[-1] == len(sheet.rows) - 1:
             _check_last_row(table)
         table.rows = _even_rows(table, is_text=bool(sheet.delimiter))
@@ -120,11 +123,12 @@ def _titles(sheet: Sheet, start: int, layout: Layout, places: dict[str, int]) ->
 
 def _data_rows(
     sheet: Sheet, start: int, layout: Layout, places: dict[str, int], layouts: Sequence[Layout]
-) -> tuple[list[int], int]:
-    """The places of the data rows under a header, and where the next table starts. A row in doubt is data."""
+) -> tuple[list[int], list[str], int]:
+    """A header's data rows (by place), its notes, and where the next table starts. A row in doubt is data."""
     is_data = cache(layout.is_data)
     key, *spare_keys = (places[name] for name in layout.keys if name in places)
-    kept = []
+    kept: list[int] = []
+    notes: list[str] = []
     for at, row in enumerate(islice(sheet.rows, start + 1, None), start + 1):
         if key < len(row) and is_data(row[key]):
             kept.append(at)
@@ -133,10 +137,13 @@ def _data_rows(
                 kept.append(at)
             elif other := recognise(row, layouts):
                 if other is not layout or not _same_columns(row, sheet.rows[start], layout):
-                    return kept, at
-            elif not _is_remark(cells, layout):
+                    return kept, notes, at
+                notes.append(" ".join(map(plain, cells)))
+            elif _is_remark(cells, layout):
+                notes.append(" ".join(map(plain, cells)))
+            else:
                 kept.append(at)
-    return kept, len(sheet.rows)
+    return kept, notes, len(sheet.rows)
 
 
 def _same_columns(row: Row, header: Row, layout: Layout) -> bool:
@@ -151,6 +158,8 @@ def _same_columns(row: Row, header: Row, layout: Layout) -> bool:
 def _is_remark(cells: list[Cell], layout: Layout) -> bool:
     """A total or a note: it says so or is only words, and is not a row of data with the wrong delimiter."""
     texts = [text_of(cell)[:1000] for cell in cells]
+    if all(_DECORATION.fullmatch(plain(text)) for text in texts):
+        return True
     labelled = _REMARK.match(plain(texts[0]))
     if not labelled and (not _PROSE.search(plain(texts[0])) or any(is_number(c) or readings(c) for c in cells)):
         return False

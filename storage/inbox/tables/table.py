@@ -42,6 +42,7 @@ class Table:
     rows: Sequence[Row]  # none shorter than the headers
     row_numbers: Sequence[int]
     titles: Sequence[str] = ()  # the text above the header
+    notes: Sequence[str] = ()  # the text below it that is not data
     comma_delimited: bool = False
     faults: list[Fault] = field(default_factory=list)
 
