@@ -26,8 +26,8 @@ _STOP_SECONDS = 20  # the server ends itself sooner
 _DRAIN_SECONDS = 30
 
 
-def set_environment(home: Path) -> None:
-    """Set what Prefect reads at import, unless the user has."""
+def set_environment(home: Path) -> Path:
+    """Set what Prefect reads at import, unless the user has, and give Prefect's home."""
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
     if "PREFECT_LOGGING_LEVEL" not in os.environ:  # we print our own messages, and Prefect's go to its server
@@ -39,21 +39,24 @@ def set_environment(home: Path) -> None:
     if direct != "*":
         hosts = dict.fromkeys([*filter(None, direct.split(",")), LOOPBACK, "localhost"])
         os.environ["NO_PROXY"] = os.environ["no_proxy"] = ",".join(hosts)
-
-
-@contextmanager
-def prefect_server(home: Path, *, meanwhile: Callable[[], object], port: int | None = None) -> Iterator[bool]:
-    """Point Prefect at the configured server, or the home's running one, or a new one. Gives True for a new one.
-
-    A new server listens on loopback, and ends with this process however that ends. With a `port` it is a whole one,
-    with the scheduler and the web pages, which other commands share. `meanwhile` runs while it starts.
-    """
-    set_environment(home)
     folder = Path(os.environ["PREFECT_HOME"]).expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise ServiceError(f"cannot create {folder}: {error.strerror}") from None
+    return folder
+
+
+@contextmanager
+def prefect_server(
+    home: Path, *, meanwhile: Callable[[], object] = lambda: None, port: int | None = None
+) -> Iterator[bool]:
+    """Point Prefect at the configured server, or the home's running one, or a new one. Gives True for a new one.
+
+    A new server listens on loopback, and ends with this process however that ends. With a `port` it is a whole one,
+    with the scheduler and the web pages, which other commands share. `meanwhile` runs while it starts.
+    """
+    folder = set_environment(home)
     if url := _configured_url(folder) or _shared_url(folder):
         _use(url)
         _require_reachable()

@@ -9,7 +9,7 @@ from uuid import UUID
 
 from flows.errors import ServiceError, Stopped
 from flows.progress import say
-from flows.server import prefect_server
+from flows.server import prefect_server, set_environment
 from fxlv.config import Config
 from schemas.errors import SettingsError, StorageError
 
@@ -23,8 +23,9 @@ _MOST_TRIES = 3  # of a night whose process keeps dying
 
 def serve_schedule(config: Config, port: int) -> None:
     """Run each night and each backfill in a process of its own, until SIGTERM or Ctrl-C."""
-    deployments: list[RunnerDeployment] = []
-    with prefect_server(config.home, port=port, meanwhile=lambda: deployments.extend(_deployments(config))) as is_ours:
+    set_environment(config.home)
+    deployments = _deployments(config)
+    with prefect_server(config.home, port=port) as is_ours:
         import asyncio
 
         from prefect.runner import Runner

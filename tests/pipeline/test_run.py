@@ -2,11 +2,14 @@
 
 import json
 import shutil
+import sqlite3
 import threading
 import time
 
 import pytest
+from typer.testing import CliRunner
 
+from fxlv.cli import app
 from tests.pipeline.desk import DAY, DAYS, SAME_PIPS, read_csv
 from tests.support.postgres import free_port
 from tests.support.processes import wait_until
@@ -191,8 +194,6 @@ def test_a_rerun_supersedes_and_the_old_run_replays_from_the_lake_alone(desk):
 
 
 def test_replay_reports_a_figure_that_differs(desk):
-    import sqlite3
-
     desk.fxlv("run", DAY, "--risk")
     with sqlite3.connect(desk.home / "results.db") as connection:
         connection.execute("UPDATE run_valuations SET pv_pips = pv_pips + 1e-5 WHERE deal_id = 'AM_6M_ATM'")
@@ -206,10 +207,6 @@ def test_replay_reports_a_figure_that_differs(desk):
 
 
 def test_a_bug_in_a_pricing_task_fails_the_night_and_is_not_retried(desk, prefect_server, webhook, monkeypatch):
-    from typer.testing import CliRunner
-
-    from fxlv.cli import app
-
     batches = []
 
     def broken(batch):

@@ -1,0 +1,140 @@
+import shutil
+from dataclasses import fields, replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
+import pytest
+
+from schemas.deals import Book, Deal
+from schemas.errors import StorageError
+from schemas.inputs import Inputs
+from schemas.market import Conventions, CurvePoints, Fixings, Holidays, Smile, Snapshot
+from storage.lake import Lake
+
+DAY = date(2022, 9, 26)
+FORMAT_1 = Path(__file__).with_name("lake_format_1")  # written from `made_up()` by the first release; never edit it
+
+
+def made_up():
+    """Invented inputs, with every kind of cell filled and empty."""
+    terms = {"side": "buy", "option_type": "call", "trade_date": date(2022, 9, 1), "expiry_date": date(2023, 3, 24)}
+    book = Book.from_deals(
+        [
+            Deal(deal_id="A1", product="american", notional=1e6, strike=7.05, book="套保", **terms),
+            Deal(
+                deal_id="S1",
+                product="asian",
+                notional=2.5e6,
+                averaging="geometric",
+                average_type="strike",
+                fixing_dates=(date(2022, 9, 23), date(2023, 3, 24)),
+                fixing_source="BFIX",
+                delivery_date=date(2023, 3, 28),
+                **terms,
+            ),
+        ]
+    )
+    later = (date(2022, 9, 28), date(2023, 9, 28))
+    snapshot = Snapshot(
+        "USDCNY",
+        DAY,
+        Conventions("forward", "ACT/365.25"),
+        (
+            Smile("1D", date(2022, 9, 27), date(2022, 9, 29), 0.06),
+            Smile("1Y", date(2023, 9, 26), date(2023, 9, 28), 0.043, 0.044, 0.042, 0.047, 0.052),
+        ),
+        CurvePoints(later, (7.09, 7.007)),
+        CurvePoints(later, (1.0, 0.98)),
+        ("a warning",),
+    )
+    return Inputs(
+        snapshot,
+        Holidays((date(2022, 10, 3),), (date(2022, 10, 10), date(2022, 11, 11)), 2026),
+        replace(book, fault=np.array(["", "book.csv, row 3: a fault"], dtype=object)),
+        Fixings({"": {}, "BFIX": {date(2022, 9, 23): 7.1}}, {"BFIX": "BFIX.csv, row 9: a fault"}),
+    )
+
+
+def assert_same(found, wanted):
+    assert (found.snapshot, found.holidays, found.fixings) == (wanted.snapshot, wanted.holidays, wanted.fixings)
+    for column in fields(Book):
+        np.testing.assert_array_equal(getattr(found.book, column.name), getattr(wanted.book, column.name), strict=True)
+
+
+def test_format_1_opens_and_keeps_its_versions(tmp_path):
+    versions = {file.parts[-5]: file.parts[-2].removeprefix("version=") for file in FORMAT_1.rglob("*.parquet")}
+    assert_same(Lake(FORMAT_1).read(DAY, versions), made_up())
+    assert Lake(tmp_path).write(made_up()) == versions  # or a backfill would take every date for corrected
+
+
+@pytest.mark.parametrize("inputs", [made_up(), replace(made_up(), book=Book.from_deals([]), fixings=Fixings())])
+def test_what_is_written_is_read(tmp_path, inputs):
+    assert_same(Lake(tmp_path).read(DAY, Lake(tmp_path).write(inputs)), inputs)
+
+
+def test_a_correction_is_a_new_version_beside_the_old(tmp_path):
+    lake, inputs = Lake(tmp_path), made_up()
+    old = lake.write(inputs)
+    written = {file: file.stat().st_ino for file in tmp_path.rglob("*.parquet")}
+    forwards = replace(inputs.snapshot.forwards, values=(7.09, np.nextafter(7.007, 8)))
+    new = lake.write(replace(inputs, snapshot=replace(inputs.snapshot, forwards=forwards)))
+
+    assert [name for name in old if old[name] != new[name]] == ["forwards"]
+    assert {file: file.stat().st_ino for file in written} == written
+    assert_same(lake.read(DAY, old), inputs)
+    assert lake.read(DAY, new).snapshot.forwards == forwards
+
+
+def test_other_tools_read_it_typed_and_partitioned(tmp_path):
+    versions = Lake(tmp_path).write(made_up())
+    book = ds.dataset(tmp_path / "book", partitioning="hive").to_table()
+    assert book.select(["pair", "date", "version", "deal_id", "strike"]).to_pylist()[1] == {
+        "pair": "USDCNY",
+        "date": "2022-09-26",
+        "version": versions["book"],
+        "deal_id": "S1",
+        "strike": None,
+    }
+    assert (book["notional"].type, book["expiry_date"].type) == (pa.float64(), pa.date32())
+
+
+@pytest.mark.parametrize("damage", ["cut short", "edited", "deleted"])
+def test_a_damaged_file_is_refused_and_then_mended(tmp_path, damage):
+    lake = Lake(tmp_path)
+    versions = lake.write(made_up())
+    (file,) = (tmp_path / "forwards").rglob("*.parquet")
+    if damage == "edited":
+        pq.write_table(pq.ParquetFile(file).read().set_column(1, "forward", [[7.09, 7.008]]), file)
+    elif damage == "cut short":
+        file.write_bytes(file.read_bytes()[:100])
+    else:
+        file.unlink()
+
+    with pytest.raises(StorageError, match=r"forwards.*data\.parquet is (damaged|missing)"):
+        lake.read(DAY, versions)
+    lake.write(made_up())
+    assert_same(lake.read(DAY, versions), made_up())
+
+
+def test_a_full_disk_leaves_no_part_of_a_file(tmp_path, monkeypatch):
+    def fill_the_disk(table, stream, **options):
+        stream.write(b"PAR1")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(pq, "write_table", fill_the_disk)
+    with pytest.raises(StorageError, match=r"cannot write to the lake .*No space left"):
+        Lake(tmp_path).write(made_up())
+    assert [file.name for file in tmp_path.rglob("*") if file.is_file()] == ["FORMAT"]
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    root = Path(shutil.copytree(FORMAT_1, tmp_path / "lake"))
+    versions = Lake(root).write(made_up())
+    (root / "FORMAT").write_text("2\n")
+    for use in (lambda: Lake(root).write(made_up()), lambda: Lake(root).read(DAY, versions)):
+        with pytest.raises(StorageError, match=r"newer version of fxlv .*format 2.*upgrade"):
+            use()
