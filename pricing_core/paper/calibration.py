@@ -21,7 +21,7 @@ from schemas.surface import Surface
 
 _LAST_MIDPOINT_EXPIRY = 40  # days: the 1M, however holidays delay it
 _LOWEST_VOL = 0.02  # of c0. The paper sets no floor, and its steps can take a vol below zero
-_EXACT = 1e-5  # an AvgError that counts as 0
+_EXACT = 3e-5  # an AvgError that counts as 0: a tenth of the paper's, and about the size of the grid's jumps
 _SMALLEST_STEP = 2e-6  # in vol
 _MAX_ITERATIONS, _MAX_RESTARTS = 60, 5
 

@@ -11,7 +11,7 @@ import numpy as np
 from pricing_core.contracts import Asians
 from pricing_core.market import Market
 from pricing_core.paper.paths import BLOCK, Payoffs, Scheme, add_asian_moments, european_sums, simulate
-from pricing_core.paper.times import FIRST_DAY_STEPS, knot_weights, time_grid
+from pricing_core.paper.times import knot_weights, time_grid
 from pricing_core.simd import aligned_zeros
 from pricing_core.surface import STATES, state_scales
 from schemas.arrays import Floats, Ints, Singles
@@ -119,17 +119,17 @@ def _payoffs(deals: Asians, days: Ints, rates: Floats) -> Payoffs:
 
 
 def _normals(seed: int, start: float, end: float, paths: int) -> Singles:
-    """The standardised Brownian increment over a step: whole days, or parts of the first."""
-    parts = FIRST_DAY_STEPS if end <= 1 else 1
-    pieces = range(round(start * parts), round(end * parts))
-    draws = [np.random.default_rng([seed, parts, piece]).standard_normal(paths, np.float32) for piece in pieces]
-    normals: Singles = np.sum(draws, axis=0) / np.float32(len(pieces) ** 0.5)
+    """The standardised Brownian increment over a step, which is whole days or part of one."""
+    starts = np.arange(start, end).view(np.uint64).tolist()  # the bits of each time name its stream
+    draws = [np.random.default_rng([seed, key]).standard_normal(paths, np.float32) for key in starts]
+    normals: Singles = np.sum(draws, axis=0) / np.float32(len(draws) ** 0.5)
     return normals
 
 
 def _thinned(times: Floats, kept_days: Ints) -> Floats:
-    ends, kept = [0.0], {1, *kept_days.tolist()}
+    """Fewer of the times, with all those of the first day."""
+    ends, kept = [0.0], set(kept_days.tolist())
     for time, following in pairwise(times[1:].tolist()):
-        if time in kept or following - ends[-1] > _JACOBIAN_STEP * ends[-1]:
+        if time <= 1 or time in kept or following - ends[-1] > _JACOBIAN_STEP * ends[-1]:
             ends.append(time)
     return np.append(ends, times[-1])

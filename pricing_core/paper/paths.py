@@ -33,7 +33,10 @@ class Scheme(NamedTuple):
 
 
 class Payoffs(NamedTuple):
-    """A deal pays max(level + slope x g + final x its final row, 0). g is share x the sum of its rows, or expm1 of it."""
+    """A deal pays max(level + slope x g + final x its final row, 0).
+
+    g is share x the sum of its rows if it is arithmetic, and exp of that, less 1, if it is geometric.
+    """
 
     level: Floats
     slope: Floats

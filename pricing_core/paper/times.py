@@ -11,8 +11,8 @@ import numpy as np
 from pricing_core.market import Market
 from schemas.arrays import Floats, Ints
 
-LONGEST_GAP = 3  # days
-FIRST_DAY_STEPS = 8  # one step cannot price the 1D option, nor give it a smile
+_LONGEST_GAP = 3  # days
+_FIRST_DAY_STEPS = 8  # one step cannot price the 1D option, nor give it a smile
 
 
 def time_grid(market: Market, special_days: Ints) -> Floats:
@@ -22,14 +22,15 @@ def time_grid(market: Market, special_days: Ints) -> Floats:
     filled = [
         start + (end - start) * part // parts
         for start, end in pairwise(days[is_special].tolist())
-        for parts in [-((start - end) // LONGEST_GAP)]
+        for parts in [-((start - end) // _LONGEST_GAP)]
         for part in range(1, parts + 1)
     ]
-    return np.append(np.linspace(0, 1, FIRST_DAY_STEPS + 1), filled)
+    return np.append(np.linspace(0, 1, _FIRST_DAY_STEPS + 1), filled)
 
 
 def refined(times: Floats, fineness: int) -> Floats:
-    """The grid with its steps cut to at most sqrt(day) / fineness days, to show what it converges to."""
+    """The grid with its steps cut to at most a day, and sqrt(day) / fineness days: for studying convergence."""
+    times = np.union1d(times, np.arange(times[-1]))
     cuts = np.ceil(np.diff(times) * fineness / np.sqrt(times[1:])).astype(int)
     steps = (np.linspace(start, end, count + 1)[1:] for (start, end), count in zip(pairwise(times), cuts, strict=True))
     return np.concatenate([times[:1], *steps])

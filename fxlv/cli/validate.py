@@ -1,0 +1,59 @@
+"""`fxlv validate-model`: the model validation report."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fxlv.cli.common import DbOption, ExitStatus, HomeOption, InboxOption, parse_date, say, warn
+from schemas.errors import SettingsError, StorageError
+
+
+def validate_model(
+    day: Annotated[
+        date | None,
+        typer.Argument(parser=parse_date, metavar="[DATE]", help="The valuation date.", show_default="the sample"),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The HTML file to write.", show_default="validation-DATE.html in the home"),
+    ] = None,
+    home: HomeOption = None,
+    inbox: InboxOption = None,
+    db: DbOption = None,
+) -> None:
+    """Check both methods afresh, and write an HTML report.
+
+    The market is the date's stored run's, or the inbox's if there is no run. Exit status 3 means that a check failed.
+    """
+    from fxlv.config import load_config
+    from fxlv.validation.source import find_source
+
+    if output is not None and (output.is_dir() or not output.absolute().parent.is_dir()):
+        raise SettingsError(f"--output {output}: name a file in a folder that exists")
+    config = load_config(home=home, inbox=inbox, db=db)
+    source = find_source(config, day)
+    warn(source.warnings)
+
+    from fxlv.validation.report import SECTIONS, findings_of, render
+    from fxlv.validation.study import Study
+
+    study, sections = Study(source.market, source.settings), []
+    for number, compute in enumerate(SECTIONS, start=1):
+        sections.append(compute(study))
+        say(f"{number} of {len(SECTIONS)} done: {sections[-1].title}")
+    path = output or config.home / f"validation-{source.market.valuation_date}.html"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(render(study, source.description, sections), encoding="utf-8")
+    except OSError as error:
+        raise StorageError(f"{path} cannot be written: {error.strerror}") from None
+
+    findings = findings_of(sections)
+    failed = [finding for finding in findings if not finding.passed]
+    for finding in failed:
+        print(f"FAIL  {finding.claim}: measured {finding.measured}; limit {finding.limit}")
+    print(f"{len(findings) - len(failed)} of {len(findings)} checks pass. The report is {path}")
+    if failed:
+        raise typer.Exit(ExitStatus.SOME_FAILED)

@@ -1,0 +1,71 @@
+"""One market under both methods: the calibrations that the report's sections share, and prices on them."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from fxlv.validation.deals import table_deals
+from fxlv.validation.published import is_paper_market
+from pricing_core.contracts import Asians, Prices, Vanillas
+from pricing_core.market import Market
+from pricing_core.model import Model, calibrate, method_of
+from pricing_core.paper.calibration import calibrate_with
+from pricing_core.paper.grid import grid_values
+from pricing_core.paper.monte_carlo import path_values
+from pricing_core.paper.times import refined, time_grid
+from schemas.market import PIP
+from schemas.results import Calibration
+from schemas.settings import Settings
+from schemas.surface import Surface
+
+
+class Study:
+    """The standard method runs with the given settings. The paper's runs as printed, with their seed."""
+
+    def __init__(self, market: Market, settings: Settings) -> None:
+        self.market, self.settings = market, replace(settings, method="standard")
+        self.deals, self.is_paper = table_deals(market), is_paper_market(market)
+        self._paper_models: dict[tuple[str, Settings], Model] = {}
+
+    @cached_property
+    def standard(self) -> Model:
+        return calibrate(self.market, self.settings)
+
+    @property
+    def surface(self) -> Surface:
+        return self.standard.calibrations[0].surface
+
+    def paper(self, pricer: Literal["grid", "mc"], **changes: Any) -> Model:
+        """The paper's method, calibrated with one of its pricers."""
+        settings = Settings(method="paper", seed=self.settings.seed, **changes)
+        if (pricer, settings) not in self._paper_models:
+            fit = calibrate_with(pricer, self.market, settings)
+            self._paper_models[pricer, settings] = Model(self.market, settings, (fit,))
+        return self._paper_models[pricer, settings]
+
+    def on(self, surface: Surface, **changes: Any) -> Model:
+        """Either method's engines on a given surface."""
+        return model_on(self.market, surface, replace(self.settings, **changes))
+
+
+def model_on(market: Market, surface: Surface, settings: Settings) -> Model:
+    """A model that was fitted to nothing."""
+    return Model(market, settings, (Calibration(market.pair, "shared", surface, (), 0.0, 0.0, 0, 0.0),))
+
+
+def in_pips(model: Model, deals: Vanillas | Asians) -> Prices:
+    method = method_of(model.settings)
+    job = method.vanilla_job(model, deals) if isinstance(deals, Vanillas) else method.asian_job(model, deals)
+    prices = job.run()
+    return Prices(prices.value / PIP, prices.std_error / PIP)
+
+
+def refined_pips(model: Model, deals: Vanillas | Asians, fineness: int) -> Prices:
+    """By the paper's engines, on time steps of at most sqrt(day) / fineness days."""
+    market, surface = model.market, model.calibrations[0].surface
+    times = refined(time_grid(market, deals.horizon), fineness)
+    if isinstance(deals, Vanillas):
+        return Prices(grid_values(market, surface, deals, model.settings, times) / PIP, np.zeros(len(deals)))
+    return Prices(*path_values(market, surface, deals, model.settings, times) / PIP)
