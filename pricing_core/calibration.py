@@ -148,15 +148,15 @@ def _polish(market: Market, point: Point, weight: float, resolution: Resolution)
     def errors_at(logs: Floats) -> Floats:
         return values_on(build_lattice(with_logs(point.surface, logs), last_day, resolution), *terms) - 1
 
-    remedy = _remedy(point, weight)
+    mending = remedy(point, weight)
     logs, errors, iterations = point.logs, errors_at(point.logs), 0
     while np.abs(errors).max() > _EXACT and iterations < _MAX_ITERATIONS:
-        step = -remedy @ errors
+        step = -mending @ errors
         after, iterations = errors_at(logs + step), iterations + 1
         if not (np.abs(step).max() < _LONGEST_STEP and np.linalg.norm(after) < 0.9 * np.linalg.norm(errors)):
             break
         change = after - errors
-        remedy += np.outer(step - remedy @ change, change / (change @ change))  # Broyden's update
+        mending += np.outer(step - mending @ change, change / (change @ change))  # Broyden's update
         logs, errors = logs + step, after
     return with_logs(point.surface, logs), errors, iterations
 
@@ -164,14 +164,21 @@ def _polish(market: Market, point: Point, weight: float, resolution: Resolution)
 def _step(point: Point, weight: float, damping: float) -> Floats:
     """The minimum of |errors + J step|^2 + weight x roughness(logs + step) + damping x roughness(step)."""
     pull = -point.logs * weight / (weight + damping)
-    step: Floats = pull - _remedy(point, weight + damping) @ (point.errors + point.jacobian @ pull)
+    step: Floats = pull - remedy(point, weight + damping) @ (point.errors + point.jacobian @ pull)
     return step
 
 
-def _remedy(point: Point, weight: float) -> Floats:
+def remedy(point: Point, weight: float) -> Floats:
     """By knot and quote: the smoothest change of the logs that raises that quote's error by 1, and no other.
 
     It is solved with an unknown for each quote, not each knot: that is smaller, and well posed as the weight vanishes.
     """
     spread = point.jacobian @ roughness(len(point.surface.days))[1]
     return np.linalg.solve(spread @ point.jacobian.T + weight * np.eye(len(spread)), spread).T
+
+
+def weight_at(point: Point) -> float:
+    """The weight at which a fitted point is the minimum: next to nothing, unless the quotes hold an arbitrage."""
+    penalty = roughness(len(point.surface.days))[0]
+    pull = -point.errors @ point.jacobian @ point.logs / (point.logs @ penalty @ point.logs + 1e-3)
+    return float(np.clip(pull, _LAST_WEIGHT, _FIRST_WEIGHT))

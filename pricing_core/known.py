@@ -7,8 +7,13 @@ from pricing_core.market import Market
 from schemas.arrays import Floats
 
 
-def known_values(market: Market, deals: Asians) -> Floats:
+def known_values(market: Market, deals: Asians, spot_factor: float = 1.0) -> Floats:
     """CNY per USD, for the buyer. Any fixing still open is today's, at spot."""
-    average = deals.average_at(np.array([market.spot]))
-    payoff = deals.sign * np.where(deals.on_strike, market.spot - average, average - deals.strike)
+    spot = market.spot * spot_factor
+    average = deals.average_at(np.array([spot]))
+    payoff = deals.sign * np.where(deals.on_strike, spot - average, average - deals.strike)
     return np.where(deals.exercised, payoff, np.maximum(payoff, 0)) * market.discounts.at(deals.delivery_day)
+
+
+def known_ladder(market: Market, deals: Asians, spot_factors: Floats) -> Floats:
+    return np.column_stack([known_values(market, deals, factor) for factor in spot_factors])

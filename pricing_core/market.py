@@ -88,10 +88,15 @@ class Market:
         return float(self.forwards.at(self.spot_day))
 
     @property
-    def c0(self) -> float:
-        """The scale of the surface's states: the 1Y ATM vol, or the nearest tenor's."""
+    def c0_smile(self) -> Smile:
+        """The 1Y tenor, or the nearest."""
         nearest = min(self.smiles, key=lambda smile: abs((smile.expiry_date - self.valuation_date).days - 365))
-        return next((smile for smile in self.smiles if smile.tenor in ("1Y", "12M")), nearest).atm
+        return next((smile for smile in self.smiles if smile.tenor in ("1Y", "12M")), nearest)
+
+    @property
+    def c0(self) -> float:
+        """The scale of the surface's states."""
+        return self.c0_smile.atm
 
     @cached_property
     def quotes(self) -> Quotes:

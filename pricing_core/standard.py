@@ -62,9 +62,7 @@ def asian_ladder(model: Model, deals: Asians, factors: Floats) -> Job[Prices]:
         for rows, start in ((everyone, 0), (everyone[deals.on_strike[everyone]], scrambles)):
             group = deals.take(rows)
             seconds = paths_of(horizon) * (horizon * _PATH_DAY + factors[rows].size * _ASIAN_PATH)
-            at_once = max(int(_PIECE_SECONDS / seconds), 4)
-            for first in range(start, start + scrambles if len(rows) else 0, at_once):
-                some = range(first, min(first + at_once, start + scrambles))
+            for some in scramble_ranges(range(start, start + scrambles * bool(len(rows))), seconds, fewest=4):
                 places.append((rows, slice(some.start, some.stop)))
                 run = partial(_asian_rungs, model, group, factors[rows], some)
                 pieces.append(Piece("Monte Carlo", seconds * len(some), run))
@@ -98,6 +96,12 @@ def asian_groups(deals: Asians, most: int) -> Iterator[tuple[Ints, int]]:
         rows = np.flatnonzero(horizons == horizon)
         for some in np.array_split(rows, -(-len(rows) // max(most, 1))):
             yield some, horizon
+
+
+def scramble_ranges(scrambles: range, seconds: float, *, fewest: int) -> list[range]:
+    """Scrambles that take so many seconds each, cut into pieces' worth. Each piece has to set up again."""
+    at_once = max(int(_PIECE_SECONDS / seconds), fewest)
+    return [scrambles[first : first + at_once] for first in range(0, len(scrambles), at_once)]
 
 
 def rungs_of(deals: Contracts, factors: Floats) -> Contracts:

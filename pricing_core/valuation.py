@@ -17,6 +17,7 @@ from schemas.results import BookResult
 
 _SHORTEST_BATCH, _LONGEST_BATCH = 0.05, 3.0  # seconds: worth a task's overhead, and still showing progress
 _BATCHES_A_WORKER = 3  # of each engine
+_PVS_ONLY = "the paper method gives PVs only, and no risk"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +37,13 @@ class Plan:
 
 def plan_valuation(model: Model, book: Book, fixings: Fixings, *, risk: bool, workers: int) -> Plan:
     resolved = resolve_book(book, model.market, fixings)
-    if risk and model.settings.method == "standard" and False:
-        pass
+    if risk and model.settings.method == "standard":
+        from pricing_core.risk.book import risk_job  # only now: its kernels are slow to load
+
+        job = risk_job(model, book, fixings, resolved)
     else:
-        warnings = (
-            *resolved.warnings,
-            *(["the paper method gives PVs only, and no risk"] if risk and model.settings.method == "paper" else []),
-        )
-        job = prices_job(model, resolved).then(
-            lambda prices: BookResult(valuations_of(resolved, prices), None, (), warnings)
-        )
+        warnings = (*resolved.warnings, *([_PVS_ONLY] if risk else []))
+        job = prices_job(model, resolved).then(lambda pvs: BookResult(valuations_of(resolved, pvs), None, (), warnings))
     batches = [
         *_pack(job.pieces, "grid", len(resolved.vanillas.rows), workers),
         *_pack(job.pieces, "Monte Carlo", len(resolved.asians.rows), workers),

@@ -29,9 +29,12 @@ class Derivatives(NamedTuple):
 
 
 def price_vanillas(market: Market, surface: Surface, deals: Vanillas, settings: Settings) -> Floats:
-    lattice = build_lattice(surface, int(deals.expiry_day.max()), PRICING.refined(settings.grid_refinement))
-    holding = values_on(lattice, *terms_of(market, deals))
+    holding = values_on(pricing_lattice(surface, deals, settings), *terms_of(market, deals))
     return np.maximum(holding, exercise_today(market, deals))
+
+
+def pricing_lattice(surface: Surface, deals: Vanillas, settings: Settings) -> Lattice:
+    return build_lattice(surface, int(deals.expiry_day.max()), PRICING.refined(settings.grid_refinement))
 
 
 def exercise_today(market: Market, deals: Vanillas) -> Floats:

@@ -21,7 +21,7 @@ from schemas.surface import Surface
 
 _REACH = 6.5  # of a mesh, in deviations at the highest vol
 _CORE = 1.3  # nodes thin out beyond this many deviations
-_IMPLICIT_STEPS = 2  # at the start of time, to damp what Crank-Nicolson leaves of a kink
+IMPLICIT_STEPS = 2  # at the start of time, to damp what Crank-Nicolson leaves of a kink
 _GAUSS = (0.5 - 0.5 / 3**0.5, 0.5 + 0.5 / 3**0.5)  # two-point quadrature on a cell
 
 # The last axis of Lattice.operators. Going up, y[j] = BELOW v[j-1] + HERE v[j] + ABOVE v[j+1] - CARRY y[j-1];
@@ -177,7 +177,7 @@ def _factorise(
                 gaps[cell] = 1 / (nodes[stage, cell + 1] - nodes[stage, cell])
         for sample in range(2 * size - 2):
             precisions[sample] = 1 / vol_at(phi_table, vols, step, samples[stage, sample] * per_scale) ** 2
-        implicit = years[step] if step < _IMPLICIT_STEPS else years[step] / 2
+        implicit = years[step] if step < IMPLICIT_STEPS else years[step] / 2
         explicit = years[step] - implicit
         back = 0.0
         for node in range(1, size - 1):

@@ -1,0 +1,1 @@
+"""Sensitivities and scenarios, for the standard method."""

@@ -1,0 +1,149 @@
+"""Each kind of contract's spot ladder and first derivatives, for the buyer of one USD."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pricing_core.blas import one_blas_thread
+from pricing_core.contracts import Asians, Prices, Vanillas
+from pricing_core.grid.adjoint import (
+    EARLY_ASSET,
+    EARLY_ASSET_DAYS,
+    EARLY_CASH_DAYS,
+    FINAL_CASH,
+    FINAL_VALUE,
+)
+from pricing_core.grid.engine import derivatives_on, exercise_today, pricing_lattice, terms_of, values_on
+from pricing_core.jobs import Job, Piece, combine
+from pricing_core.known import known_ladder
+from pricing_core.market import Market
+from pricing_core.model import Model
+from pricing_core.monte_carlo.engine import paths_of
+from pricing_core.monte_carlo.tangents import summed_derivatives
+from pricing_core.standard import (
+    asian_groups,
+    asian_ladder,
+    scramble_ranges,
+    surface_of,
+    vanilla_groups,
+    vanilla_ladder,
+)
+from schemas.arrays import Floats
+
+# The columns of Greeks.figures, in CNY: the first and second derivatives in a factor on spot, the first in a daily
+# rate at which forwards grow from spot, the value weighted by the day it is paid, and one for each of the directions.
+BY_SPOT, BY_SPOT_TWICE, BY_DRIFT, PAID_DAYS, BY_SURFACE = range(5)
+
+_VANILLA_PASSES = 8  # what a vanilla's figures cost, in PVs
+_TANGENT_DEALS = 6000  # at once, to stay in the cache
+_TANGENT_DAY, _TANGENT_DEAL = 7e-10, 1.5e-10  # rough seconds, for each path and direction
+_VANILLA_BUMP, _ASIAN_BUMP = 0.2, 0.12  # of spot, in the deviations over which a deal's gamma changes
+
+
+@dataclass(frozen=True, eq=False)
+class Greeks:
+    ladder: Prices  # by deal and factor on spot
+    figures: Floats  # by deal
+
+
+def vanilla_greeks(model: Model, deals: Vanillas, factors: Floats, directions: Floats) -> Job[Greeks]:
+    groups = list(vanilla_groups(deals, _VANILLA_PASSES))
+
+    def finish(outputs: Sequence[Floats]) -> Floats:
+        figures = np.empty((len(deals), BY_SURFACE + directions.shape[1]))
+        for (rows, _), output in zip(groups, outputs, strict=True):
+            figures[rows] = output
+        return figures
+
+    pieces = [
+        Piece("grid", seconds, partial(_vanilla_figures, model, deals.take(rows), directions))
+        for rows, seconds in groups
+    ]
+    return combine(Greeks, vanilla_ladder(model, deals, np.tile(factors, (len(deals), 1))), Job(pieces, finish))
+
+
+def asian_greeks(model: Model, deals: Asians, factors: Floats, directions: Floats) -> Job[Greeks]:
+    """`factors` start with 1. Delta and gamma come from two more rungs, and the rest from tangents."""
+    first_day = np.where(deals.open_count > 0, np.append(deals.fixing_days, 0)[deals.offsets[:-1]], deals.horizon)
+    bumps = _ASIAN_BUMP * _deviations(model.market, (2 * first_day + deals.horizon) / 3)
+    rungs = np.column_stack([np.tile(factors, (len(deals), 1)), 1 - bumps, 1 + bumps])
+
+    def merge(ladder: Prices, tangents: Floats) -> Greeks:
+        value, down, up = ladder.value[:, 0], ladder.value[:, -2], ladder.value[:, -1]
+        by_spot, by_spot_twice = (up - down) / (2 * bumps), (up - 2 * value + down) / bumps**2
+        columns = [by_spot, by_spot_twice, tangents[:, -1], value * deals.delivery_day, tangents[:, :-1]]
+        return Greeks(Prices(ladder.value[:, :-2], ladder.std_error[:, :-2]), np.column_stack(columns))
+
+    return combine(merge, asian_ladder(model, deals, rungs), _tangent_job(model, deals, directions))
+
+
+def known_greeks(market: Market, deals: Asians, factors: Floats, directions: Floats) -> Greeks:
+    figures, bump = np.zeros((len(deals), BY_SURFACE + directions.shape[1])), 1e-6
+    values, (down, up) = (
+        known_ladder(market, deals, factors),
+        known_ladder(market, deals, 1 + np.array([-bump, bump])).T,
+    )
+    figures[:, BY_SPOT], figures[:, PAID_DAYS] = (up - down) / (2 * bump), values[:, 0] * deals.delivery_day
+    return Greeks(Prices(values, np.zeros_like(values)), figures)
+
+
+def _deviations(market: Market, days: Floats) -> Floats:
+    """Of ln X after so many days, at the ATM vols."""
+    expiries = [(smile.expiry_date - market.valuation_date).days for smile in market.smiles]
+    vols = np.interp(days, expiries, [smile.atm for smile in market.smiles])
+    deviations: Floats = vols * np.sqrt(days / market.conventions.days_per_year)
+    return deviations
+
+
+def _vanilla_figures(model: Model, deals: Vanillas, directions: Floats) -> Floats:
+    market, surface = model.market, surface_of(model)
+    lattice, settle_days = pricing_lattice(surface, deals, model.settings), market.spot_days
+    held = derivatives_on(lattice, surface, *terms_of(market, deals), settle_days(np.arange(deals.horizon.max() + 1)))
+    parts, final_asset = held.parts, held.parts[FINAL_VALUE] + held.parts[FINAL_CASH]
+
+    # Near its boundary an American's gamma changes within a day's deviation; the mesh needs a wider bump further out.
+    bumps = _VANILLA_BUMP * _deviations(market, np.sqrt(deals.expiry_day))
+    down, middle, up = (
+        factor * values_on(lattice, *terms_of(market, deals.deflated(factor)))
+        for factor in (1 - bumps, np.ones(len(deals)), 1 + bumps)
+    )
+    early_drift = parts[EARLY_ASSET_DAYS] - market.spot_day * parts[EARLY_ASSET]
+    with one_blas_thread():
+        by_surface = held.by_surface @ directions
+    figures = np.column_stack(
+        [
+            parts[EARLY_ASSET] + final_asset,
+            np.maximum(up - 2 * middle + down, 0) / bumps**2,
+            early_drift + (settle_days(deals.expiry_day) - market.spot_day) * final_asset,
+            parts[EARLY_ASSET_DAYS] - parts[EARLY_CASH_DAYS] + deals.delivery_day * parts[FINAL_VALUE],
+            by_surface,
+        ]
+    )
+    payoff = exercise_today(market, deals)
+    now = payoff > np.maximum(middle, 0)
+    figures[now] = 0
+    figures[now, BY_SPOT] = deals.sign[now] * market.spot * market.discounts.at(market.spot_day)
+    figures[now, PAID_DAYS] = payoff[now] * market.spot_day
+    return figures
+
+
+def _tangent_job(model: Model, deals: Asians, directions: Floats) -> Job[Floats]:
+    """Long horizons use a half or a quarter of the PV's scrambles: they cost most, and each is less noisy."""
+    pieces, places = [], []
+    for rows, horizon in asian_groups(deals, _TANGENT_DEALS):
+        count = max(model.settings.scrambles // min(max(horizon // 192, 1), 4), 1)
+        run = partial(summed_derivatives, model.market, surface_of(model), deals.take(rows), model.settings.seed)
+        seconds = paths_of(horizon) * directions.shape[1] * (horizon * _TANGENT_DAY + len(rows) * _TANGENT_DEAL)
+        for scrambles in scramble_ranges(range(count), seconds, fewest=1):
+            places.append((rows, count))
+            pieces.append(Piece("Monte Carlo", seconds * len(scrambles), partial(run, scrambles, directions)))
+
+    def finish(outputs: Sequence[Floats]) -> Floats:
+        means = np.zeros((len(deals), directions.shape[1] + 1))
+        for (rows, count), output in zip(places, outputs, strict=True):
+            means[rows] += output / count
+        return means
+
+    return Job(pieces, finish)

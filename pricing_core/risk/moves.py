@@ -1,0 +1,50 @@
+"""Markets that have moved in one way, with all else held."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+from pricing_core.curves import Curve
+from pricing_core.market import Market
+from schemas.market import Smile
+
+VOL_POINT, BASIS_POINT = 0.01, 1e-4
+
+_VOLS = ("atm", "put10", "put25", "call25", "call10")
+
+
+def with_vols_moved(market: Market, change: float) -> Market:
+    """Every quoted vol up by `change`, a decimal."""
+
+    def moved(smile: Smile) -> Smile:
+        return replace(smile, **{name: vol + change for name in _VOLS if (vol := getattr(smile, name)) is not None})
+
+    return replace(market, smiles=tuple(map(moved, market.smiles)))
+
+
+def with_usd_rate_moved(market: Market, change: float) -> Market:
+    return replace(market, forwards=market.forwards.grown(-change, market.spot_day))
+
+
+def next_day_markets(market: Market) -> Iterator[Market]:
+    """The next business day with today's spot, zero rates and vols by tenor.
+
+    First with the dates that the rule gives each tenor, if it gave today's. Around a holiday those can make today's vols
+    an arbitrage, so then with each tenor as many days long as it is today.
+    """
+    day = market.calendar.next_business_day(market.valuation_date)
+    later_spot = (market.calendar.spot_date(day) - day).days - market.spot_day
+    forwards, gap = Curve(market.forwards.days + later_spot, market.forwards.logs), day - market.valuation_date
+    by_length = [(smile.expiry_date + gap, smile.delivery_date + gap) for smile in market.smiles]
+    rule = market.calendar.tenor_dates
+    by_rule = [
+        rule(day, smile.tenor) if rule(market.valuation_date, smile.tenor)[0] == smile.expiry_date else same_length
+        for smile, same_length in zip(market.smiles, by_length, strict=True)
+    ]
+    for dates in (by_rule, by_length):
+        if all(earlier[0] < later[0] for earlier, later in pairwise(dates)):
+            smiles = tuple(
+                replace(smile, expiry_date=expiry, delivery_date=delivery)
+                for smile, (expiry, delivery) in zip(market.smiles, dates, strict=True)
+            )
+            yield replace(market, valuation_date=day, smiles=smiles, forwards=forwards)

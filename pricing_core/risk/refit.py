@@ -1,0 +1,13 @@
+"""Calibrating a market of our own making."""
+
+from pricing_core.checks import check_fit, check_quotes
+from pricing_core.market import Market
+from pricing_core.model import Model, calibrate
+from schemas.settings import Settings
+
+
+def refit(market: Market, settings: Settings) -> tuple[Model, str]:
+    """The best fit, and the first violation that a run on this market would meet, or ""."""
+    model = calibrate(market, settings)
+    checks = (*check_quotes(market), *check_fit(model.calibrations, settings.max_avg_error))
+    return model, next((str(check) for check in checks if check.is_violation), "")

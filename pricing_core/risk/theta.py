@@ -1,0 +1,48 @@
+"""The book on the next business day, if nothing moves."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from pricing_core.contracts import Prices
+from pricing_core.jobs import Job
+from pricing_core.market import Market
+from pricing_core.model import Model
+from pricing_core.present_values import prices_job
+from pricing_core.resolve import ResolvedBook, resolve_book
+from pricing_core.risk.moves import next_day_markets
+from pricing_core.risk.refit import refit
+from schemas.arrays import Floats
+from schemas.deals import Book
+from schemas.market import Fixings
+
+
+def next_day_values(model: Model, book: Book, fixings: Fixings, today: ResolvedBook) -> Job[Floats]:
+    """CNY per USD, by today's rows: 0 for a deal that has ended by then."""
+    for market in next_day_markets(model.market):
+        later, objection = refit(market, model.settings)
+        if not objection:
+            break
+    is_known = book.exercise_date <= np.datetime64(model.market.valuation_date)
+    book = replace(book, exercise_date=np.where(is_known, book.exercise_date, np.datetime64("NaT", "D")))
+    resolved = resolve_book(book, market, _fixed_at_spot(model.market, market.valuation_date, book, fixings))
+    rows = np.searchsorted(resolved.valuations.position, today.valuations.position)
+
+    def by_todays_rows(prices: Prices) -> Floats:
+        values: Floats = np.where(resolved.valuations.status == "failed", np.nan, prices.value)[rows]
+        return values
+
+    return prices_job(later, resolved).then(by_todays_rows)
+
+
+def _fixed_at_spot(market: Market, until: date, book: Book, fixings: Fixings) -> Fixings:
+    """The histories to today, with spot for what they lack from today to the day before `until`."""
+    today = market.valuation_date
+    at_spot = {today + timedelta(days): market.spot for days in range((until - today).days)}
+    return Fixings(
+        {
+            source: at_spot | {day: rate for day, rate in fixings.rates.get(source, {}).items() if day <= today}
+            for source in set(book.fixing_source.tolist())
+        }
+    )
