@@ -1,7 +1,7 @@
 """Running a flow from a command: on a server that is found or started, with every failure as an outcome."""
 
-import gc
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date, datetime
 
 from flows.errors import ServiceError
@@ -28,18 +28,22 @@ def run_backfill(job: Job, first: date, last: date, *, force: bool) -> list[Outc
     return _launch(job, first, call)
 
 
-def _load() -> None:
-    gc.disable()  # the imports make millions of objects, and no garbage
-    try:
-        import flows.valuation  # noqa: F401
-    finally:
-        gc.freeze()
-        gc.enable()
+def _warm_up(job: Job, day: date) -> None:
+    """Load the libraries and the kernels, or compile those, in the seconds that a new server takes to start."""
+    import flows.valuation  # noqa: F401, I001
+    import pandas  # noqa: F401  # pyarrow imports it at its first array
+    from flows.inputs import load_market
+    from pricing_core.market import build_market
+    from pricing_core.model import calibrate
+
+    if job.settings.method == "standard":  # the paper's calibration is too slow to do twice
+        with suppress(Exception):  # the run will meet the same failure, and report it
+            calibrate(build_market(*load_market(job.inbox, day, vol_time=job.vol_time)), job.settings)
 
 
 def _launch(job: Job, day: date, call: Callable[[], None]) -> list[Outcome]:
     try:
-        with prefect_server(job.home, meanwhile=_load):
+        with prefect_server(job.home, meanwhile=lambda: _warm_up(job, day)):
             return _call_flow(job, call)
     except ServiceError as error:
         from flows.webhook import notify

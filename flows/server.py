@@ -60,7 +60,6 @@ def prefect_server(
     if url := _configured_url(folder) or _shared_url(folder):
         _use(url)
         _require_reachable()
-        meanwhile()
         with _draining():
             yield False
         return

@@ -111,8 +111,8 @@ def fit_surface(attempt: Attempt) -> None:
     attempt.note(checks=check_fit(attempt.calibrations, settings.max_avg_error))
 
 
-@_step("value")
-def value(attempt: Attempt) -> None:
+def price(attempt: Attempt) -> None:
+    """A task a batch. This is no task itself, or Prefect would send the attempt to Dask's workers with each batch."""
     pricers, inputs = attempt.workspace.pricers(), attempt.inputs
     plan = plan_valuation(attempt.model, inputs.book, inputs.fixings, risk=attempt.job.risk, workers=pricers.workers)
     attempt.result = collect(plan, pricers.price(plan.batches, Progress(f"{attempt.day}: ")))
@@ -146,7 +146,7 @@ def value_date(workspace: Workspace, day: date, *, deadline: datetime | None = N
             if attempt.run:
                 return Outcome(day, "unchanged", attempt.run.message, attempt.run)
             _take(attempt, start_run)
-        _take(attempt, check, fit_surface, value, publish)
+        _take(attempt, check, fit_surface, price, publish)
         return _published(attempt)
     except MissingInputError as error:
         # A range of dates may have gaps, which are not attempts to keep.
@@ -166,20 +166,22 @@ def value_date(workspace: Workspace, day: date, *, deadline: datetime | None = N
         vars(attempt).clear()  # Prefect's contexts outlive the date, and a backfill must not grow
 
 
-def _take(attempt: Attempt, *steps: Task[[Attempt], None]) -> None:
-    """Run each as a timed task. Only the lake and the database are tried again: maths fails the same way."""
+def _take(attempt: Attempt, *steps: Callable[[Attempt], None]) -> None:
+    """Run and time each. Only the lake and the database are tried again: maths fails the same way."""
     for step in steps:
         if attempt.workspace.stopping.is_set():
             raise Stopped
-        delays: list[float] = [*_retry_delays(attempt.deadline)]
-        started = time.perf_counter()
-        step.with_options(
-            task_run_name=f"{step.name} {attempt.day}",
-            retries=len(delays),
-            retry_delay_seconds=delays,
-            retry_condition_fn=_is_storage_error,
-        )(attempt)
-        timings = {**attempt.notes.timings, step.name: time.perf_counter() - started}
+        name, started = getattr(step, "name", step.__name__), time.perf_counter()
+        if isinstance(step, Task):
+            delays: list[float] = [*_retry_delays(attempt.deadline)]
+            step = step.with_options(
+                task_run_name=f"{name} {attempt.day}",
+                retries=len(delays),
+                retry_delay_seconds=delays,
+                retry_condition_fn=_is_storage_error,
+            )
+        step(attempt)
+        timings = {**attempt.notes.timings, name: time.perf_counter() - started}
         attempt.notes = replace(attempt.notes, timings=timings)
 
 

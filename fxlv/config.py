@@ -136,8 +136,7 @@ def _suggestion(name: str, known: tuple[str, ...]) -> str:
 
 
 def _convert(key: str, value: Any, source: str) -> Any:
-    # Imported here because it costs a tenth of a second, which a command with no file or variable need not pay.
-    from pydantic import ConfigDict, TypeAdapter, ValidationError
+    from pydantic import ConfigDict, TypeAdapter, ValidationError  # slow, and often not needed
 
     kind = get_type_hints(Settings if key in _PRICING_KEYS else Config)[key]
     if isinstance(value, bool) and kind is not bool:  # pydantic would take true as 1

@@ -1,5 +1,6 @@
 """The `fxlv` command. Each command imports what it needs when it is called, so that the others start fast."""
 
+import gc
 import os
 import signal
 import sys
@@ -92,6 +93,7 @@ def main() -> NoReturn:
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # unless under nohup
         signal.signal(signal.SIGHUP, _stop)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and idle BLAS threads spin
+    gc.set_threshold(200_000)  # imports and books make many objects and little garbage: the default rescans them
     status = 0
     try:
         app(prog_name="fxlv")

@@ -1,6 +1,7 @@
 """`fxlv price` and `fxlv check`: the answer at once, with no Prefect and nothing stored."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
@@ -55,8 +56,6 @@ def price(
     db: DbOption = None,
 ) -> None:
     """Price a book at once, and store nothing."""
-    from dataclasses import replace
-
     from flows.gates import checked_model, failed_checks
     from flows.inputs import load_inputs
     from flows.progress import Progress

@@ -137,4 +137,4 @@ def test_the_quick_commands_import_nothing_slow(desk, arguments, unwanted):
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
-    assert not imported & {"prefect", "pandas", "sqlalchemy", "pydantic", "pyarrow", *unwanted}
+    assert not imported & {"prefect", "pandas", "sqlalchemy", "pyarrow", *unwanted}

@@ -109,9 +109,8 @@ def test_the_systemd_unit_serves_on_its_own_server_and_a_restart_loses_no_night(
         (when,) = deployment(server, "nightly")["schedules"]
         assert (when["schedule"]["cron"], when["schedule"]["timezone"]) == ("0 18 * * 1-5", "Asia/Shanghai")
         night = order(server, "nightly", valuation_date=DAY)
-        with desk.start("run", DAYS[1]) as by_hand:
-            assert by_hand.wait() == 0
-        assert "Starting a Prefect server" not in by_hand.output
+        desk.fxlv("run", DAYS[1])  # by hand, on the schedule's server
+        assert ended(server, name={"any_": [DAYS[1]]})
         schedule.wait_for(f"{DAY}: waiting until")
         schedule.popen.send_signal(signal.SIGTERM)
         assert schedule.wait() == 0
