@@ -1,1 +1,55 @@
-"""Local-volatility valuation of USDCNY American and Asian options."""
+"""Local-volatility valuation of USDCNY American and Asian options.
+
+The names in `__all__` are the whole public Python interface. Every other module and package is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fxlv.api import Market, Model, Valuation, calibrate, load_book, load_market, price
+    from fxlv.results import Results
+    from schemas.deals import Book, Deal
+    from schemas.errors import (
+        CalibrationError,
+        FxlvError,
+        InputError,
+        SettingsError,
+        StorageError,
+        ViolationError,
+    )
+    from schemas.settings import Scenario, Settings
+
+__all__ = [
+    "Book",
+    "CalibrationError",
+    "Deal",
+    "FxlvError",
+    "InputError",
+    "Market",
+    "Model",
+    "Results",
+    "Scenario",
+    "Settings",
+    "SettingsError",
+    "StorageError",
+    "Valuation",
+    "ViolationError",
+    "calibrate",
+    "load_book",
+    "load_market",
+    "price",
+]
+
+_HOMES = ("schemas.errors", "schemas.settings", "schemas.deals", "fxlv.api", "fxlv.results")  # the quickest first
+
+
+def __getattr__(name: str) -> Any:
+    """Import a name when it is first used, so that the command line starts fast."""
+    if name not in __all__:
+        raise AttributeError(f"module 'fxlv' has no attribute {name!r}")
+    return next(getattr(module, name) for module in map(import_module, _HOMES) if hasattr(module, name))
+
+
+def __dir__() -> list[str]:
+    return __all__

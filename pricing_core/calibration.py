@@ -174,7 +174,7 @@ def remedy(point: Point, weight: float) -> Floats:
     It is solved with an unknown for each quote, not each knot: that is smaller, and well posed as the weight vanishes.
     """
     spread = point.jacobian @ roughness(len(point.surface.days))[1]
-    return np.linalg.solve(spread @ point.jacobian.T + weight * np.eye(len(spread)), spread).T
+    return np.asarray(np.linalg.solve(spread @ point.jacobian.T + weight * np.eye(len(spread)), spread).T, np.float64)
 
 
 def weight_at(point: Point) -> float:

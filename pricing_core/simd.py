@@ -72,7 +72,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """The element that an array and an index name. Indices left off the end are 0."""
     array, index = signature.args[:2]
     if isinstance(index, types.BaseTuple):
-        given = [(value, index[axis]) for axis, value in enumerate(cgutils.unpack_tuple(builder, arguments[1]))]
+        given = [(value, signature.args[1][axis]) for axis, value in enumerate(cgutils.unpack_tuple(builder, arguments[1]))]
     else:
         given = [(arguments[1], index)]
     indices = [context.cast(builder, value, kind, types.intp) for value, kind in given]
@@ -136,7 +136,7 @@ def gather(_: Any, array: Any, index: Any, offsets: Any) -> _Typed:
 
 @_intrinsic
 def pick(_: Any, table: Any, lanes: Any) -> _Typed:
-    """For each of `lanes`, that lane of a 16-lane `table`. With AVX-512 this is one instruction, and a gather dozens."""
+    """For each of `lanes`, that lane of a 16-lane `table`. With AVX-512 it is one instruction; a gather is dozens."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _by_lane(builder, arguments[1], lambda at: builder.extract_element(arguments[0], at))

@@ -173,4 +173,5 @@ def _means(
         write_mean_effects(payoffs, sums, tangents.growths[direction], work.table, effects)
         for deal in range(len(effects)):
             totals[direction, deal] -= total(load(work.counts, deal)) / paths * effects[deal]
-    return totals / paths
+    means: Floats = totals / paths
+    return means

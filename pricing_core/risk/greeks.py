@@ -11,11 +11,13 @@ from pricing_core.contracts import Asians, Prices, Vanillas
 from pricing_core.grid.adjoint import (
     EARLY_ASSET,
     EARLY_ASSET_DAYS,
+    EARLY_CASH,
     EARLY_CASH_DAYS,
     FINAL_CASH,
     FINAL_VALUE,
 )
 from pricing_core.grid.engine import derivatives_on, exercise_today, pricing_lattice, terms_of, values_on
+from pricing_core.grid.lattice import Resolution, build_lattice
 from pricing_core.jobs import Job, Piece, combine
 from pricing_core.known import known_ladder
 from pricing_core.market import Market
@@ -36,10 +38,12 @@ from schemas.arrays import Floats
 # rate at which forwards grow from spot, the value weighted by the day it is paid, and one for each of the directions.
 BY_SPOT, BY_SPOT_TWICE, BY_DRIFT, PAID_DAYS, BY_SURFACE = range(5)
 
-_VANILLA_PASSES = 8  # what a vanilla's figures cost, in PVs
+# Finer than the pricing lattice in the first days, where an exercise boundary between nodes makes gamma ripple.
+_GAMMA = Resolution((80, 80, 80, 80, 80, 80, 80, 80, 88), (32, 32, 32, 32, 64, 64, 64, 128), day_steps=1)
+_VANILLA_PASSES = 10  # what a vanilla's figures cost, in PVs
 _TANGENT_DEALS = 6000  # at once, to stay in the cache
 _TANGENT_DAY, _TANGENT_DEAL = 7e-10, 1.5e-10  # rough seconds, for each path and direction
-_VANILLA_BUMP, _ASIAN_BUMP = 0.2, 0.12  # of spot, in the deviations over which a deal's gamma changes
+_BUMP = 0.12  # of spot, in the deviations over which a deal's gamma changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,7 @@ def vanilla_greeks(model: Model, deals: Vanillas, factors: Floats, directions: F
 def asian_greeks(model: Model, deals: Asians, factors: Floats, directions: Floats) -> Job[Greeks]:
     """`factors` start with 1. Delta and gamma come from two more rungs, and the rest from tangents."""
     first_day = np.where(deals.open_count > 0, np.append(deals.fixing_days, 0)[deals.offsets[:-1]], deals.horizon)
-    bumps = _ASIAN_BUMP * _deviations(model.market, (2 * first_day + deals.horizon) / 3)
+    bumps = _BUMP * _deviations(model.market, (2 * first_day + deals.horizon) / 3)
     rungs = np.column_stack([np.tile(factors, (len(deals), 1)), 1 - bumps, 1 + bumps])
 
     def merge(ladder: Prices, tangents: Floats) -> Greeks:
@@ -103,10 +107,13 @@ def _vanilla_figures(model: Model, deals: Vanillas, directions: Floats) -> Float
     held = derivatives_on(lattice, surface, *terms_of(market, deals), settle_days(np.arange(deals.horizon.max() + 1)))
     parts, final_asset = held.parts, held.parts[FINAL_VALUE] + held.parts[FINAL_CASH]
 
-    # Near its boundary an American's gamma changes within a day's deviation; the mesh needs a wider bump further out.
-    bumps = _VANILLA_BUMP * _deviations(market, np.sqrt(deals.expiry_day))
+    # The mesh asks for a wide bump, and gamma near an exercise boundary for a narrow one: so it follows the life left.
+    days_saved = (deals.expiry_day + market.spot_day) * parts[EARLY_CASH] - parts[EARLY_CASH_DAYS]
+    life = np.clip(1 - days_saved / (deals.sign * deals.strike * deals.expiry_day), 0, 1)  # expected, as a share
+    bumps = _BUMP * _deviations(market, np.maximum(deals.expiry_day * life**1.5, 1))
+    fine = build_lattice(surface, int(deals.horizon.max()), _GAMMA.refined(model.settings.grid_refinement))
     down, middle, up = (
-        factor * values_on(lattice, *terms_of(market, deals.deflated(factor)))
+        factor * values_on(fine, *terms_of(market, deals.deflated(factor)))
         for factor in (1 - bumps, np.ones(len(deals)), 1 + bumps)
     )
     early_drift = parts[EARLY_ASSET_DAYS] - market.spot_day * parts[EARLY_ASSET]
@@ -122,7 +129,7 @@ def _vanilla_figures(model: Model, deals: Vanillas, directions: Floats) -> Float
         ]
     )
     payoff = exercise_today(market, deals)
-    now = payoff > np.maximum(middle, 0)
+    now = payoff > np.maximum(held.value, 0)
     figures[now] = 0
     figures[now, BY_SPOT] = deals.sign[now] * market.spot * market.discounts.at(market.spot_day)
     figures[now, PAID_DAYS] = payoff[now] * market.spot_day

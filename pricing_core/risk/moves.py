@@ -29,8 +29,8 @@ def with_usd_rate_moved(market: Market, change: float) -> Market:
 def next_day_markets(market: Market) -> Iterator[Market]:
     """The next business day with today's spot, zero rates and vols by tenor.
 
-    First with the dates that the rule gives each tenor, if it gave today's. Around a holiday those can make today's vols
-    an arbitrage, so then with each tenor as many days long as it is today.
+    First with the dates that the rule gives each tenor, if it gave today's. Around a holiday those can make today's
+    vols an arbitrage, so then with each tenor as many days long as it is today.
     """
     day = market.calendar.next_business_day(market.valuation_date)
     later_spot = (market.calendar.spot_date(day) - day).days - market.spot_day

@@ -20,7 +20,7 @@ from schemas.arrays import Floats
 from schemas.surface import Surface
 
 # What a rise of 1 in each traded quote does to its tenor's vols.
-_BUCKETS = {
+_BUCKETS: dict[str, dict[str, float]] = {
     "vega_atm": {"10P": 1, "25P": 1, "ATM": 1, "25C": 1, "10C": 1},
     "vega_rr25": {"25P": -0.5, "25C": 0.5},
     "vega_bf25": {"25P": 1, "25C": 1},
