@@ -52,7 +52,7 @@ def grid_section(study: Study) -> Section:
 def paths_section(study: Study) -> Section:
     names, deals = study.deals.names, study.deals.asians
     paper = {paths: in_pips(study.paper("mc", paper_paths=paths), deals) for paths in PATHS}
-    scrambles = sorted({16, 64, 256, study.settings.scrambles})
+    scrambles = sorted({16, 32, 64, study.settings.scrambles})
     standard = {count: in_pips(study.on(study.surface, scrambles=count), deals) for count in scrambles}
     rows = [with_errors(f"paper, {paths:,} paths", each.value, each.std_error) for paths, each in paper.items()]
     findings, plots = [], []

@@ -98,7 +98,8 @@ def levenberg_marquardt(pricer: QuotePricer, vols: Floats, floor: float) -> tupl
 def _solve(jacobian: Floats, errors: Floats, alpha: float) -> tuple[Floats, Floats]:
     """w, from (A'A + alpha I) w = -A'f, and -A'f."""
     descent = -errors @ jacobian
-    return np.linalg.solve(jacobian.T @ jacobian + alpha * np.eye(len(descent)), descent), descent
+    step: Floats = np.linalg.solve(jacobian.T @ jacobian + alpha * np.eye(len(descent)), descent).astype(np.float64)
+    return step, descent
 
 
 def _moved(pricer: QuotePricer, point: _Point, step: Floats, floor: float) -> _Point:

@@ -94,7 +94,8 @@ def path_values(market: Market, surface: Surface, deals: Asians, settings: Setti
     mean, square = moments.T / count
     # As if the paths were independent. Matching the forward, and the quotes, makes the true error smaller.
     error = np.sqrt(np.maximum(square - mean**2, 0) / (count - 1))
-    return np.array([mean, error]) * market.discounts.at(deals.delivery_day)
+    figures: Floats = np.array([mean, error]) * market.discounts.at(deals.delivery_day)
+    return figures
 
 
 def days_of(deals: Asians) -> Ints:

@@ -16,10 +16,10 @@ _DAY_COUNTS = {365.0: ql.Actual365Fixed(), 365.25: ql.Actual36525()}
 _DEVIATIONS = np.linspace(-4.5, 4.5, 361)  # where the surface is sampled, in its state scales
 
 
-def _fine_days(last_day):
-    """Whole days, cut finer early on, when the surface changes fastest."""
-    cuts = [np.linspace(day, day + 1, max(32 // (day + 1), 1), endpoint=False) for day in range(last_day)]
-    return np.append(np.concatenate(cuts), last_day)
+def _fine_days(last_day, cuts=1):
+    """Each day in so many cuts, and in more early on, when the surface changes fastest."""
+    parts = [np.linspace(day, day + 1, cuts * max(32 // (day + 1), 1), endpoint=False) for day in range(last_day)]
+    return np.append(np.concatenate(parts), last_day)
 
 
 def local_vol_process(market, surface, last_day):
@@ -69,8 +69,9 @@ def path_rates(process, days, *, paths):
     """The rate on each of `days`, from QuantLib's Sobol path generator.
 
     Its Asian engines step only on fixing dates and sample the drift and the vol there, which is far too coarse.
+    The generator's steps are Euler's: whole days leave a 3M Asian 0.6 pip low, and these half days half as much.
     """
-    times = _fine_days(int(max(days)))
+    times = _fine_days(int(max(days)), cuts=2)
     curve = process.riskFreeRate()
     grid = ql.TimeGrid((times[1:] * curve.timeFromReference(curve.referenceDate() + 1)).tolist())
     points = ql.UniformLowDiscrepancySequenceGenerator(len(times) - 1, 0, ql.SobolRsg.JoeKuoD7)
