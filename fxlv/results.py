@@ -4,8 +4,8 @@ import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fxlv.arguments import to_date
 from fxlv.config import load_config
-from schemas.errors import SettingsError
 from storage.database.reader import Reader
 from storage.database.views import VIEWS, Rows, Selection, published_dates
 
@@ -57,7 +57,8 @@ class Results:
         """
         import pandas
 
-        selection = Selection(view, _to_date(date), _to_date(since), run_id, filters)
+        last, first = (None if day is None else to_date(day) for day in (date, since))
+        selection = Selection(view, last, first, run_id, filters)
         try:
             with self._reader.reading() as connection:
                 frame = pandas.DataFrame(list(Rows(connection, selection)), columns=selection.columns)
@@ -66,14 +67,3 @@ class Results:
         # The same types whether or not there are rows, or a column is all NULL.
         dtypes = {name: _DTYPES.get(kind) for name, kind in VIEWS[view].types.items()}
         return frame.astype({name: dtype for name, dtype in dtypes.items() if dtype} | {"run_id": "int64"})
-
-
-def _to_date(value: datetime.date | str | None) -> datetime.date | None:
-    if isinstance(value, datetime.datetime):  # pandas' Timestamp too
-        return value.date()
-    if value is None or isinstance(value, datetime.date):
-        return value
-    try:
-        return datetime.date.fromisoformat(value)
-    except (TypeError, ValueError):
-        raise SettingsError(f"{value!r} is not a date such as 2022-09-26") from None
