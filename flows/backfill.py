@@ -25,18 +25,19 @@ _MOST_DATES_AT_ONCE = 4  # each holds a book and its results in memory
 def backfill(first: date, last: date, force: bool = False) -> State[Any]:
     """Value every business day from `first` to `last`. Unless `force`, leave the dates that are up to date."""
     assignment, days = current_assignment(), weekdays(first, last)
+    outcomes: list[Outcome] = []
     with closing(Workspace(assignment.job)) as workspace:
         try:
             workspace.database()
             workspace.pricers()
         except FxlvError as error:  # once, not for every date
-            assignment.outcomes.append(Outcome(first, "failed", f"no date was tried: {error}"))
+            outcomes.append(Outcome(first, "failed", f"no date was tried: {error}"))
         else:
-            with closing(_value_dates(workspace, days, force)) as outcomes:
-                for done, outcome in enumerate(outcomes, 1):
-                    assignment.outcomes.append(outcome)
-                    report(f"[{done}/{len(days)}] {outcome}")
-    assignment.outcomes.sort(key=lambda outcome: outcome.day)
+            with closing(_value_dates(workspace, days, force)) as finishing:
+                for outcome in finishing:
+                    outcomes.append(outcome)
+                    report(f"[{len(outcomes)}/{len(days)}] {outcome}")
+    assignment.outcomes = sorted(outcomes, key=lambda outcome: outcome.day)
     return conclude(assignment.job, NAME, assignment.outcomes)
 
 

@@ -11,19 +11,19 @@ from flows.server import prefect_server
 
 
 def run_nightly(job: Job, day: date, *, deadline: datetime | None = None) -> Outcome:
-    def call() -> None:
+    def call() -> object:
         from flows.nightly import nightly
 
-        nightly(day, deadline, return_state=True)
+        return nightly(day, deadline, return_state=True)
 
     return _launch(job, day, call)[0]
 
 
 def run_backfill(job: Job, first: date, last: date, *, force: bool) -> list[Outcome]:
-    def call() -> None:
+    def call() -> object:
         from flows.backfill import backfill
 
-        backfill(first, last, force, return_state=True)
+        return backfill(first, last, force, return_state=True)
 
     return _launch(job, first, call)
 
@@ -41,7 +41,7 @@ def _warm_up(job: Job, day: date) -> None:
             calibrate(build_market(*load_market(job.inbox, day, vol_time=job.vol_time)), job.settings)
 
 
-def _launch(job: Job, day: date, call: Callable[[], None]) -> list[Outcome]:
+def _launch(job: Job, day: date, call: Callable[[], object]) -> list[Outcome]:
     try:
         with prefect_server(job.home, meanwhile=lambda: _warm_up(job, day)):
             return _call_flow(job, call)
@@ -53,16 +53,18 @@ def _launch(job: Job, day: date, call: Callable[[], None]) -> list[Outcome]:
         return outcomes
 
 
-def _call_flow(job: Job, call: Callable[[], None]) -> list[Outcome]:
+def _call_flow(job: Job, call: Callable[[], object]) -> list[Outcome]:
     import httpx
 
     from flows.workspace import assigned
 
     with assigned(job) as assignment:
         try:
-            call()
+            state = call()
         except (httpx.HTTPError, RuntimeError) as error:
             if not assignment.outcomes:
                 raise ServiceError(f"the Prefect server failed: {type(error).__name__}") from None
-            say("Warning: the Prefect server did not record the end of this run. The results stand.")
+            say("Warning: the Prefect server did not record the end of this run. Its outcome stands.")
+        if not assignment.outcomes:
+            raise ServiceError(f"the flow ended before its work did: {state}")
         return assignment.outcomes

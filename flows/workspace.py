@@ -47,7 +47,7 @@ class Workspace:
 
 @dataclass
 class Assignment:
-    """A job for the flows called in this context. They leave their outcomes here, in case Prefect fails."""
+    """A job for the flows called in this context. They leave their outcomes here once they have them all."""
 
     job: Job
     outcomes: list[Outcome] = field(default_factory=list)

@@ -45,7 +45,7 @@ def schedule(
     inbox: InboxOption = None,
     db: DbOption = None,
 ) -> None:
-    """Serve the nightly schedule and the backfill deployment, until stopped."""
+    """Serve the nightly and backfill deployments, until stopped."""
     from fxlv.config import as_variables, load_config
     from fxlv.schedule import serve_schedule
 
@@ -64,7 +64,7 @@ def replay(
     inbox: InboxOption = None,
     db: DbOption = None,
 ) -> None:
-    """Recompute a stored run from the lake alone, and report any difference."""
+    """Recompute a stored run from the lake, and compare."""
     from flows import replay as replaying
     from flows.job import code_version
     from flows.progress import Progress

@@ -77,7 +77,7 @@ def backfill(
     inbox: InboxOption = None,
     db: DbOption = None,
 ) -> None:
-    """Value every business day in a range, but for those that are up to date."""
+    """Value a range of dates, but for those that are up to date."""
     from flows.business_days import weekdays
     from flows.launch import run_backfill
 
