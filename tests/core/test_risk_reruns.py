@@ -1,0 +1,161 @@
+"""Every measure against a full rerun on bumped input files.
+
+The floors, for a million USD: gamma 1,000 USD, rho 0.2 CNY, and theta 20 CNY, which is 0.2 pip of Monte Carlo noise.
+"""
+
+import math
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+
+import fxlv
+from flows.inputs import load_market
+from fxlv.sample import SAMPLE_DATE
+from pricing_core.calendars import Calendar
+from schemas.market import CurvePoints
+from tests.core.markets import PAPER_INBOX, WINGS, asian, deal, numbered, with_vols, write_rows, write_snapshot
+
+MOVES = {
+    "vega_atm": dict.fromkeys(WINGS, 1),
+    "vega_rr25": {"put25": -0.5, "call25": 0.5},
+    "vega_bf25": {"put25": 1, "call25": 1},
+    "vega_rr10": {"put10": -0.5, "call10": 0.5},
+    "vega_bf10": {"put10": 1, "call10": 1},
+}
+SCENARIOS = (fxlv.Scenario(name="down", spot=-2), fxlv.Scenario(name="stress", spot=3, vol=2))
+
+
+class Desk:
+    """A real market with a synthetic book and fixings, and its risk."""
+
+    def __init__(self, inbox, day, folders):
+        (self.snapshot, holidays), self.folders = load_market(inbox, day), folders
+        self.day, self.calendar, self.spot = day, Calendar(holidays), fxlv.load_market(inbox, day).spot
+        self.history = {day - timedelta(back): self.spot * (1 - back / 5000) for back in range(1, 60)}
+        self.deals = numbered(self._deals())
+        self.base = self.run(self.snapshot, risk=True)
+        self.pv = self.base.valuations.pv.to_numpy()
+
+    def _deals(self):
+        def after(days):
+            return self.calendar.next_business_day(self.day + timedelta(days))
+
+        yield deal("american", expiry=after(300), strike=self.spot * 0.995)
+        yield deal("american", expiry=after(45), strike=self.spot * 0.995, option_type="put", side="sell")
+        yield deal("american", expiry=after(120), strike=self.spot * 0.98, start_date=after(50))
+        yield deal(expiry=after(75), strike=self.spot * 1.01)
+        for averaging in ("arithmetic", "geometric"):
+            for average_type in ({"strike": self.spot * 0.997}, {"average_type": "strike", "option_type": "put"}):
+                terms = {"averaging": averaging, "fixing_frequency": "weekly", **average_type}
+                yield asian(start_date=self.day, expiry=after(150), book="new", **terms)
+                yield asian(
+                    start_date=self.day - timedelta(27), expiry=after(80), book="seasoned", side="sell", **terms
+                )
+
+    def run(self, snapshot, *, risk=False, dated=True, history=()):
+        inbox = write_snapshot(self.folders.mktemp("inbox"), snapshot, dated=dated)
+        write_rows(inbox / "fixings" / "USDCNY.csv", "date,rate", sorted((self.history | dict(history)).items()))
+        model = fxlv.calibrate(fxlv.load_market(inbox, snapshot.valuation_date), fxlv.Settings(scenarios=SCENARIOS))
+        return fxlv.price(model, self.deals, risk=risk)
+
+    def pvs(self, snapshot, **options):
+        return self.run(snapshot, **options).valuations.pv.to_numpy()
+
+    def slope(self, moved, step):
+        return (self.pvs(moved(step)) - self.pvs(moved(-step))) / (2 * step)
+
+    def measure(self, name, tenor=""):
+        rows = self.base.sensitivities.query("measure == @name and tenor == @tenor").set_index("deal_id")
+        return rows.value.reindex(self.base.valuations.deal_id, fill_value=0).to_numpy()
+
+    def with_spot(self, factor):
+        return replace(self.snapshot, forwards=scaled(self.snapshot.forwards, lambda _: factor))
+
+    def with_rates(self, cny=0, usd=0):
+        spot_date = self.calendar.spot_date(self.day)
+        forwards = scaled(self.snapshot.forwards, lambda day: math.exp((cny - usd) * (day - spot_date).days / 365))
+        discounts = scaled(self.snapshot.discounts, lambda day: math.exp(-cny * (day - self.day).days / 365))
+        return replace(self.snapshot, forwards=forwards, discounts=discounts)
+
+
+def scaled(curve, factor):
+    return CurvePoints(
+        curve.dates, tuple(value * factor(day) for day, value in zip(curve.dates, curve.values, strict=True))
+    )
+
+
+def later(curve, gap):
+    return CurvePoints(tuple(day + gap for day in curve.dates), curve.values)
+
+
+def within(actual, expected, tolerance):
+    return (np.abs(actual - expected) <= tolerance).all()
+
+
+@pytest.fixture(scope="module", params=["paper", "cfets"])
+def desk(request, tmp_path_factory):
+    if request.param == "paper":
+        return Desk(PAPER_INBOX, SAMPLE_DATE, tmp_path_factory)
+    return Desk(request.getfixturevalue("cfets_data") / "inbox", date(2026, 7, 20), tmp_path_factory)
+
+
+def test_risk_leaves_the_pvs_as_they_are(desk):
+    assert desk.pv == pytest.approx(desk.pvs(desk.snapshot), abs=1e-4)
+
+
+def test_delta_and_gamma(desk):
+    step = 0.001
+    up, down = desk.pvs(desk.with_spot(1 + step)), desk.pvs(desk.with_spot(1 - step))
+    assert desk.measure("delta") == pytest.approx((up - down) / (2 * step * desk.spot), abs=0.005 * 1e6)
+    assert desk.measure("gamma") == pytest.approx(
+        (up - 2 * desk.pv + down) / step**2 / desk.spot / 100, rel=0.03, abs=1000
+    )
+
+
+@pytest.mark.parametrize("currency", ["cny", "usd"])
+def test_rho(desk, currency):
+    rerun = 1e-4 * desk.slope(lambda step: desk.with_rates(**{currency: step}), 1e-4)
+    assert desk.measure(f"rho_{currency}") == pytest.approx(rerun, rel=0.03, abs=0.2)
+
+
+def test_vega(desk):
+    rerun = 0.01 * desk.slope(lambda step: with_vols(desk.snapshot, dict.fromkeys(WINGS, step)), 1e-4)
+    assert desk.measure("vega") == pytest.approx(rerun, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("measure", "tenor"),
+    [*((measure, "3M") for measure in MOVES), ("vega_atm", "1Y"), ("vega_bf25", "1M"), ("vega_rr25", "6M")],
+)
+def test_vega_buckets(desk, measure, tenor):
+    def moved(step):
+        return with_vols(desk.snapshot, {wing: share * step for wing, share in MOVES[measure].items()}, tenor)
+
+    if (desk.day, measure, tenor) == (date(2026, 7, 20), "vega_bf25", "1M"):  # BF25 = BF10 there, so it may only fall
+        rerun = 0.01 * (3 * desk.pv - 4 * desk.pvs(moved(-5e-5)) + desk.pvs(moved(-1e-4))) / 1e-4
+    else:
+        rerun = 0.01 * desk.slope(moved, 5e-5)
+    assert within(desk.measure(measure, tenor), rerun, 0.02 * np.abs(desk.measure("vega")))
+
+
+def test_theta(desk):
+    today, gap = desk.snapshot, timedelta(1)  # both markets are Mondays with no holiday before spot
+    smiles = tuple(
+        replace(s, expiry_date=s.expiry_date + gap, delivery_date=s.delivery_date + gap) for s in today.smiles
+    )
+    curves = {"forwards": later(today.forwards, gap), "discounts": later(today.discounts, gap)}
+    tomorrow = replace(today, valuation_date=desk.day + gap, smiles=smiles, **curves)
+    # National Day makes the paper's vols break C1 on their tenors' new dates, so there the tenors keep their lengths.
+    rerun = desk.pvs(tomorrow, dated=desk.day == SAMPLE_DATE, history={desk.day: desk.spot}) - desk.pv
+    assert desk.measure("theta") == pytest.approx(rerun, rel=0.03, abs=20)
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda scenario: scenario.name)
+def test_scenarios(desk, scenario):
+    moved = with_vols(desk.with_spot(1 + scenario.spot / 100), dict.fromkeys(WINGS, scenario.vol / 100))
+    rerun = desk.run(moved).valuations.groupby("book").pv.sum()
+    rows = desk.base.scenarios.query("scenario == @scenario.name").set_index("book")
+    assert rows.pv.to_dict() == pytest.approx(rerun.to_dict(), abs=1)
+    assert rows.pnl.to_dict() == pytest.approx((rerun - desk.base.valuations.groupby("book").pv.sum()).to_dict(), abs=1)
