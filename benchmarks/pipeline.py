@@ -108,16 +108,17 @@ def backfill(folder, options):
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
         for line in process.stderr:
             if re.match(r"\[\d+/\d+\] \S+ published", line):
-                finished.append((time.perf_counter() - started, process.memory_info().rss / 2**20))
+                finished.append(
+                    (time.perf_counter() - started, process.memory_info().rss / 2**20, sum(process.cpu_times()[:2]))
+                )
     if process.returncode or len(finished) != len(days):
         sys.exit(f"{command} published {len(finished)} of {len(days)} days")
     total = time.perf_counter() - started
-    times, sizes = zip(*finished, strict=True)
+    times, sizes, cpu = zip(*finished, strict=True)
     first = min(3, len(days) // 2)  # the first dates run side by side, and end together
     print(f"fxlv backfill, {len(days)} days of {options.backfill_deals:,} deals, PVs only: {total:.1f} s in all")
-    print(
-        f"  {times[0]:.1f} s to the first date, then {(times[-1] - times[first - 1]) / (len(days) - first):.2f} s a day"
-    )
+    daily, daily_cpu = ((clock[-1] - clock[first - 1]) / (len(days) - first) for clock in (times, cpu))
+    print(f"  {times[0]:.1f} s to the first date, then {daily:.2f} s a day ({daily_cpu:.2f} s of CPU)")
     quarters = [sizes[len(sizes) * part // 4 : len(sizes) * (part + 1) // 4] for part in range(4)]
     print("  resident memory by quarter of the dates: " + ", ".join(f"{max(part):.0f} MB" for part in quarters if part))
     measure("the same backfill again, with nothing to redo", command, 1)
