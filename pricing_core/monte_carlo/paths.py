@@ -5,6 +5,7 @@ in ln X. Like the vol, m is linear in the state between its knots. It is fitted 
 that the surface gives over the whole step. Every table has at most 16 entries, and so is read from a register.
 """
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -30,12 +31,24 @@ class Scheme(NamedTuple):
 
 
 def build_scheme(surface: Surface, times: Floats) -> Scheme:
+    densities = LANES / (2 * _REACH * state_scales(surface, (times[1:] + times[:-1]) / 2))
+    return Scheme(_cubics(), densities.astype(np.float32), _lines(surface, times).astype(np.float32))
+
+
+def line_responses(surface: Surface, times: Floats) -> Floats:
+    """By step and state knot: the derivative of the step's lines in that knot's vol."""
+    base, step = _lines(surface, times), 1e-6 * surface.c0
+    moved = [_lines(replace(surface, vols=surface.vols + knot), times) for knot in step * np.eye(len(STATES))]
+    responses: Floats = (np.stack(moved, axis=1) - base[:, None]) / step
+    return responses
+
+
+def _lines(surface: Surface, times: Floats) -> Floats:
     lengths = np.diff(times)
     inner = (times[:-1, None] + lengths[:, None] * _GAUSS_TIMES).ravel()
     scales, years = state_scales(surface, times[:-1] + lengths / 2), lengths / surface.days_per_year
     inner_vols, inner_scales = vol_rows(surface, inner), state_scales(surface, inner)
-    lines = _fit_lines(years, scales, inner_vols, inner_scales, _sample_deviations(), PHI_TABLE)
-    return Scheme(_cubics(), (LANES / (2 * _REACH * scales)).astype(np.float32), lines)
+    return _fit_lines(years, scales, inner_vols, inner_scales, _sample_deviations(), PHI_TABLE)
 
 
 @cache
@@ -56,9 +69,9 @@ def _sample_deviations() -> Floats:
 @kernel
 def _fit_lines(
     years: Floats, scales: Floats, vols: Floats, inner_scales: Floats, samples: Floats, phi_table: Floats
-) -> Singles:
+) -> Floats:
     """By least squares. The variance of u is the integral of E[(sigma X)^2]: two Gauss points in time, two in space."""
-    lines = np.zeros((len(years), 2, LANES), np.float32)
+    lines = np.zeros((len(years), 2, LANES))
     for step in range(len(years)):
         for segment in range(_SEGMENTS):
             rise = (vols[2 * step, segment + 1] - vols[2 * step, segment]) * np.sqrt(years[step])

@@ -10,7 +10,7 @@ from pricing_core.jit import kernel, subroutine
 from pricing_core.market import Market
 from pricing_core.monte_carlo.bridge import BLOCK, Bridge, load_paths, splat_paths, write_shocks
 from pricing_core.monte_carlo.engine import Simulation, singles
-from pricing_core.monte_carlo.paths import Scheme, advance, deviation_at, locate
+from pricing_core.monte_carlo.paths import Scheme, advance, deviation_at, line_responses, locate
 from pricing_core.monte_carlo.payoffs import (
     Payoffs,
     Work,
@@ -56,15 +56,11 @@ def summed_derivatives(
     changes = basis.T.reshape(-1, *surface.vols.shape) * surface.vols
     knots, weights = time_knots(surface, (on.times[1:] + on.times[:-1]) / 2)
     rows = changes[:, knots] + weights[:, None] * (changes[:, knots + 1] - changes[:, knots])
-    rows *= np.sqrt(np.diff(on.times) / surface.days_per_year)[:, None]
-    lines, segments, days = singles(*rows.shape[:2], 2, LANES), rows.shape[2] - 1, len(on.payoffs.rates)
-    lines[:, :, 0, :segments], lines[:, :, 1, :segments] = rows[:, :, :-1], np.diff(rows)
+    lines, days = singles(*rows.shape[:2], 2, LANES), len(on.payoffs.rates)
+    lines[:] = np.einsum("dsk,skpl->dspl", rows, line_responses(surface, on.times))
     drift = (market.spot_days(np.arange(days)) - market.spot_day).astype(np.float32)
-    tape, slopes, totals = (
-        singles(len(knots), 6, BLOCK),
-        singles(len(deals), BLOCK),
-        np.zeros((len(lines) + 2, len(deals))),
-    )
+    tape, slopes = singles(len(knots), 6, BLOCK), singles(len(deals), BLOCK)
+    totals = np.zeros((len(lines) + 2, len(deals)))
     for scramble in scrambles:
         tangents = Tangents(lines, drift, tape, slopes, growths=singles(len(lines) + 1, days, LANES))
         points, work = on.points(scramble), on.new_work()

@@ -96,8 +96,14 @@ def _measures(model: Model, response: Response, figures: Floats, theta: Floats) 
 
 
 def _sensitivities(measures: dict[tuple[str, str], Floats], units: Floats, valued: Bools) -> Sensitivities:
-    table, is_total = np.column_stack(list(measures.values())), np.array([not tenor for _, tenor in measures])
-    smallest = np.maximum(_SMALLEST_SHARE * np.abs(measures["vega", ""]), _SMALLEST_PIPS * PIP)
+    factors, table = tuple(measures), np.column_stack(list(measures.values()))
+    is_total, vega = np.array([not tenor for _, tenor in factors]), factors.index(("vega", ""))
+    smallest = np.maximum(_SMALLEST_SHARE * np.abs(table[:, vega]), _SMALLEST_PIPS * PIP)
     kept = valued[:, None] & (is_total | (np.abs(table) >= smallest[:, None]))
+    # The largest ATM bucket takes in those left out, so that what is stored still sums to the vega.
+    atm, deals = np.flatnonzero([measure == "vega_atm" for measure, _ in factors]), np.arange(len(table))
+    largest = atm[np.abs(table[:, atm]).argmax(axis=1)]
+    table[deals, largest] += np.sum(table[:, atm], axis=1, where=~kept[:, atm])
+    table[~kept[deals, largest], vega] = 0
     deal, factor = np.nonzero(kept)
-    return Sensitivities(tuple(measures), deal, factor, table[kept] * units[deal] + 0.0)
+    return Sensitivities(factors, deal, factor, table[kept] * units[deal] + 0.0)

@@ -110,7 +110,7 @@ def _vanilla_figures(model: Model, deals: Vanillas, directions: Floats) -> Float
     # The mesh asks for a wide bump, and gamma near an exercise boundary for a narrow one: so it follows the life left.
     days_saved = (deals.expiry_day + market.spot_day) * parts[EARLY_CASH] - parts[EARLY_CASH_DAYS]
     life = np.clip(1 - days_saved / (deals.sign * deals.strike * deals.expiry_day), 0, 1)  # expected, as a share
-    bumps = _BUMP * _deviations(market, np.maximum(deals.expiry_day * life**1.5, 1))
+    bumps = _BUMP * _deviations(market, np.maximum(deals.expiry_day * life**2, 1))
     fine = build_lattice(surface, int(deals.horizon.max()), _GAMMA.refined(model.settings.grid_refinement))
     down, middle, up = (
         factor * values_on(fine, *terms_of(market, deals.deflated(factor)))

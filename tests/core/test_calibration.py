@@ -29,8 +29,8 @@ def test_the_fit_is_exact_positive_and_smooth(real_model):
     assert max(abs(quote.model_vol - quote.market_vol) for quote in fit.quotes) < 1e-7
     logs, quoted = np.log(fit.surface.vols), real_model.market.quotes.vol
     assert quoted.min() / 4 < fit.surface.vols.min() and fit.surface.vols.max() < 2 * quoted.max()
-    assert np.sqrt(np.mean(np.diff(logs, 2, axis=1) ** 2)) < 0.15
-    assert np.sqrt(np.mean(np.diff(logs, axis=0) ** 2)) < 0.3
+    for changes in (np.diff(logs, axis=0), np.diff(logs, axis=1).T):  # a zigzag's changes alternate in sign
+        assert np.sum(changes[1:] * changes[:-1]) > 0.25 * np.sum(changes**2)
 
 
 def test_a_mesh_four_times_finer_reprices_every_quote(real_model):

@@ -52,7 +52,7 @@ def test_a_quoted_option_has_its_vega_in_its_own_tenor(paper_model):
     for number, (tenor, point) in enumerate(zip(quotes.tenor, quotes.point, strict=True)):
         rows = risk[risk.deal_id == f"D{number}"]
         vega, buckets = rows[rows.measure == "vega"].value.item(), rows[rows.tenor != ""]
-        assert buckets[buckets.measure == "vega_atm"].value.sum() == pytest.approx(vega, rel=2e-3)
+        assert buckets[buckets.measure == "vega_atm"].value.sum() == pytest.approx(vega, rel=1e-12)
         assert buckets[(buckets.measure == "vega_atm") & (buckets.tenor == tenor)].value.item() == pytest.approx(
             vega, rel=0.05
         )

@@ -54,10 +54,12 @@ class Desk:
                     start_date=self.day - timedelta(27), expiry=after(80), book="seasoned", side="sell", **terms
                 )
 
-    def run(self, snapshot, *, risk=False, dated=True, history=()):
+    def run(self, snapshot, *, risk=False, dated=True, history=(), **settings):
         inbox = write_snapshot(self.folders.mktemp("inbox"), snapshot, dated=dated)
         write_rows(inbox / "fixings" / "USDCNY.csv", "date,rate", sorted((self.history | dict(history)).items()))
-        model = fxlv.calibrate(fxlv.load_market(inbox, snapshot.valuation_date), fxlv.Settings(scenarios=SCENARIOS))
+        # CFETS's 1M has BF25 = BF10, so a bump of either breaks C2.
+        chosen = fxlv.Settings(scenarios=SCENARIOS, on_violation="warn", **settings)
+        model = fxlv.calibrate(fxlv.load_market(inbox, snapshot.valuation_date), chosen)
         return fxlv.price(model, self.deals, risk=risk)
 
     def pvs(self, snapshot, **options):
@@ -105,13 +107,17 @@ def test_risk_leaves_the_pvs_as_they_are(desk):
     assert desk.pv == pytest.approx(desk.pvs(desk.snapshot), abs=1e-4)
 
 
-def test_delta_and_gamma(desk):
-    step = 0.001
-    up, down = desk.pvs(desk.with_spot(1 + step)), desk.pvs(desk.with_spot(1 - step))
-    assert desk.measure("delta") == pytest.approx((up - down) / (2 * step * desk.spot), abs=0.005 * 1e6)
-    assert desk.measure("gamma") == pytest.approx(
-        (up - 2 * desk.pv + down) / step**2 / desk.spot / 100, rel=0.03, abs=1000
-    )
+def test_delta(desk):
+    rerun = desk.slope(lambda step: desk.with_spot(1 + step), 5e-4) / desk.spot
+    assert desk.measure("delta") == pytest.approx(rerun, abs=0.005 * 1e6)
+
+
+def test_gamma(desk):
+    """On a finer grid: an American's PV ripples by 0.02 pip as its boundary crosses nodes, which would swamp this."""
+    step = 5e-4
+    down, middle, up = (desk.pvs(desk.with_spot(1 + move), grid_refinement=4) for move in (-step, 0, step))
+    rerun = (up - 2 * middle + down) / step**2 / desk.spot / 100
+    assert desk.measure("gamma") == pytest.approx(rerun, rel=0.03, abs=1000)
 
 
 @pytest.mark.parametrize("currency", ["cny", "usd"])
@@ -133,22 +139,15 @@ def test_vega_buckets(desk, measure, tenor):
     def moved(step):
         return with_vols(desk.snapshot, {wing: share * step for wing, share in MOVES[measure].items()}, tenor)
 
-    if (desk.day, measure, tenor) == (date(2026, 7, 20), "vega_bf25", "1M"):  # BF25 = BF10 there, so it may only fall
-        rerun = 0.01 * (3 * desk.pv - 4 * desk.pvs(moved(-5e-5)) + desk.pvs(moved(-1e-4))) / 1e-4
-    else:
-        rerun = 0.01 * desk.slope(moved, 5e-5)
+    rerun = 0.01 * desk.slope(moved, 5e-5)
     assert within(desk.measure(measure, tenor), rerun, 0.02 * np.abs(desk.measure("vega")))
 
 
 def test_theta(desk):
     today, gap = desk.snapshot, timedelta(1)  # both markets are Mondays with no holiday before spot
-    smiles = tuple(
-        replace(s, expiry_date=s.expiry_date + gap, delivery_date=s.delivery_date + gap) for s in today.smiles
-    )
     curves = {"forwards": later(today.forwards, gap), "discounts": later(today.discounts, gap)}
-    tomorrow = replace(today, valuation_date=desk.day + gap, smiles=smiles, **curves)
-    # National Day makes the paper's vols break C1 on their tenors' new dates, so there the tenors keep their lengths.
-    rerun = desk.pvs(tomorrow, dated=desk.day == SAMPLE_DATE, history={desk.day: desk.spot}) - desk.pv
+    tomorrow = replace(today, valuation_date=desk.day + gap, **curves)
+    rerun = desk.pvs(tomorrow, dated=False, history={desk.day: desk.spot}) - desk.pv
     assert desk.measure("theta") == pytest.approx(rerun, rel=0.03, abs=20)
 
 

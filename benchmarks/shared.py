@@ -1,0 +1,58 @@
+"""What the pricing benchmarks share: the paper's market, synthetic books, and a clock."""
+
+import csv
+import platform
+import statistics
+import time
+from pathlib import Path
+
+from flows.inputs import load_market
+from flows.job import _cores as available_cores
+from fxlv.sample import PAPER_FOLDER, SAMPLE_DATE, write_synthetic_book
+from pricing_core.market import build_market
+from pricing_core.valuation import value_book
+from schemas.market import Fixings
+from storage.inbox import read_book
+
+
+def paper_market():
+    return build_market(*load_market(PAPER_FOLDER / "inbox", SAMPLE_DATE))
+
+
+def value_file(model, path, *, workers=1, risk=False):
+    """Read, resolve and price."""
+    return value_book(model, read_book(path), Fixings(), risk=risk, workers=workers)
+
+
+def write_four_payoffs(path, deals):
+    """The synthetic Asians, with each of the four payoffs in turn."""
+    with write_synthetic_book(path, deals, asian_share=1).open() as file:
+        rows = list(csv.DictReader(file))
+    for number, row in enumerate(rows):
+        row |= {"averaging": "geometric"} if number % 2 else {}
+        row |= {"average_type": "strike", "strike": ""} if number % 4 > 1 else {}
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(rows)
+    return path
+
+
+def timed(function, repeats=5, clock=time.process_time):
+    """The median seconds of some calls, after one that is not counted, and the result."""
+    result, seconds = function(), []
+    for _ in range(repeats):
+        started = clock()
+        function()
+        seconds.append(clock() - started)
+    return statistics.median(seconds), result
+
+
+def machine():
+    cpus = Path("/proc/cpuinfo")
+    names = (
+        [line.split(":")[1] for line in cpus.read_text().splitlines() if "model name" in line] if cpus.exists() else []
+    )
+    return (
+        f"{(names or [platform.processor()])[0].strip()}, {available_cores()} cores, Python {platform.python_version()}"
+    )

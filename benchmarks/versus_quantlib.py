@@ -1,0 +1,146 @@
+"""fxlv beside QuantLib on one core, on the paper's market and the same synthetic deals.
+
+python -m benchmarks.versus_quantlib
+
+fxlv's time is for reading, resolving and pricing a whole book; QuantLib's is for a sample of it, on fxlv's surface,
+without building that surface. Errors are in pips, against fxlv converged: a mesh four times finer each way, or 16 times
+the paths from another seed. tests/validation shows QuantLib converging to the same prices.
+"""
+
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import QuantLib as ql
+
+from benchmarks.shared import machine, paper_market, timed, value_file, write_four_payoffs
+from fxlv.sample import write_synthetic_book
+from pricing_core import standard
+from pricing_core.contracts import Vanillas
+from pricing_core.model import calibrate
+from pricing_core.resolve import resolve_book
+from schemas.market import PIP, Fixings
+from schemas.settings import Settings
+from storage.inbox import read_book
+from tests.support.quantlib_bridge import grid_values, local_vol_process
+
+DEALS, AMERICAN_SAMPLE, ASIAN_SAMPLE = 10_000, 24, 8
+MESHES = ((1, 150), (1, 200), (1, 300), (2, 200), (2, 300), (3, 400))  # QuantLib's steps a day, and nodes
+
+
+def show(label, seconds, errors, ours=None):
+    ratio = f"{seconds / ours:9,.1f}" if ours else ""
+    rms, worst = np.sqrt(np.mean(errors**2)), np.abs(errors).max()
+    print(f"  {label:<58}{1e3 * seconds:10.4f}{rms:9.3f}{worst:9.3f}{ratio}", flush=True)
+
+
+def heading(title):
+    print(f"\n{title:<60}{'CPU ms':>10}{'rms':>9}{'worst':>9}{'ratio':>9}")
+
+
+def our_book(label, model, path, converged):
+    seconds, result = timed(lambda: value_file(model, path))
+    reference = value_file(replace(model, settings=converged), path, workers=2).valuations.pv_pips
+    show(label, seconds / DEALS, result.valuations.pv_pips - reference)
+    if (largest := result.valuations.std_error_pips.max()) > 0:
+        print(f"    largest standard error {largest:.3f}")
+    return seconds / DEALS, reference
+
+
+def americans(model, process, folder):
+    heading("Americans, a deal")
+    path = write_synthetic_book(folder / "americans.csv", DEALS, asian_share=0)
+    ours, reference = our_book(f"fxlv, {DEALS:,} deals", model, path, Settings(grid_refinement=4))
+    deals = resolve_book(read_book(path), model.market, Fixings()).vanillas.deals
+    sample = [deals.take(np.array([row])) for row in range(AMERICAN_SAMPLE)]
+
+    def theirs(steps_of, nodes):
+        started = time.process_time()
+        values = [grid_values(model.market, process, one, time_steps=steps_of(one), nodes=nodes)[0] for one in sample]
+        return (time.process_time() - started) / len(sample), np.array(values) / PIP - reference[: len(sample)]
+
+    show(f"QuantLib, {len(sample)} deals, 365 steps x 200 nodes", *theirs(lambda _: 365, 200), ours)
+    for daily, nodes in MESHES:
+        seconds, errors = theirs(lambda one, daily=daily: daily * max(int(one.expiry_day[0]), 200), nodes)
+        if np.sqrt(np.mean(errors**2)) <= 0.1 or (daily, nodes) == MESHES[-1]:
+            show(f"QuantLib, first mesh within 0.1: {daily} a day x {nodes}", seconds, errors, ours)
+            break
+
+
+def asians(model, process, folder):
+    heading("Weekly Asians, a deal")
+    market, converged = model.market, Settings(scrambles=256, seed=1)
+    path = write_synthetic_book(folder / "asians.csv", DEALS, asian_share=1)
+    ours, reference = our_book(f"fxlv, {DEALS:,} arithmetic on the spot", model, path, converged)
+    deals, today = (
+        resolve_book(read_book(path), market, Fixings()).asians.deals,
+        ql.Date.from_date(market.valuation_date),
+    )
+    engine = ql.MCDiscreteArithmeticAPEngine(process, "ld", brownianBridge=True, requiredSamples=2**15 - 1)
+    started, values = time.process_time(), []
+    for row in range(ASIAN_SAMPLE):
+        days = deals.fixing_days[deals.offsets[row] : deals.offsets[row + 1]].tolist()
+        payoff = ql.PlainVanillaPayoff(int(deals.sign[row]), deals.strike[row])
+        past, dates = days.count(0), [today + day for day in days if day > 0]
+        exercise = ql.EuropeanExercise(today + int(deals.expiry_day[row]))
+        option = ql.DiscreteAveragingAsianOption(
+            ql.Average.Arithmetic, past * market.spot, past, dates, payoff, exercise
+        )
+        option.setPricingEngine(engine)
+        values.append(option.NPV() * market.discounts.at(market.spot_day) / PIP)
+    seconds = (time.process_time() - started) / ASIAN_SAMPLE
+    show(
+        f"QuantLib, {ASIAN_SAMPLE} deals, 32,767 Sobol paths, a step a fixing",
+        seconds,
+        values - reference[:ASIAN_SAMPLE],
+        ours,
+    )
+    our_book(f"fxlv, {DEALS:,} of all four payoffs", model, write_four_payoffs(folder / "four.csv", DEALS), converged)
+
+
+def calibration(market, process):
+    heading("Calibration, and its 59 quotes repriced on a fine mesh")
+    quotes, today = market.quotes, ql.Date.from_date(market.valuation_date)
+    days, strikes = quotes.expiry_day, quotes.moneyness * market.expected_rates(quotes.expiry_day)
+    deals = Vanillas(
+        sign=quotes.sign, strike=strikes, first_day=days, expiry_day=days, delivery_day=market.spot_days(days)
+    )
+    prices = quotes.unit_price * market.expected_rates(days) * market.discounts.at(deals.delivery_day)
+    ours, model = timed(lambda: calibrate(replace(market), Settings()), repeats=9)
+    repriced = standard.vanilla_job(replace(model, settings=Settings(grid_refinement=4)), deals).run().value
+    show("fxlv", ours, (repriced - prices) / PIP)
+
+    def andreasen_huge():
+        options = ql.CalibrationSet()
+        for sign, strike, day, vol in zip(quotes.sign, strikes, days.tolist(), quotes.vol, strict=True):
+            option = ql.VanillaOption(ql.PlainVanillaPayoff(int(sign), strike), ql.EuropeanExercise(today + day))
+            options.push_back((option, ql.SimpleQuote(vol)))
+        curves = process.stateVariable(), process.riskFreeRate(), process.dividendYield()
+        fit = ql.AndreasenHugeVolatilityInterpl(options, *curves)
+        fit.calibrationError()
+        return fit
+
+    seconds, fit = timed(andreasen_huge, repeats=9)
+    local_vol = ql.AndreasenHugeLocalVolAdapter(fit)
+    local_vol.enableExtrapolation()
+    terms = process.stateVariable(), process.dividendYield(), process.riskFreeRate(), process.blackVolatility()
+    fitted = ql.GeneralizedBlackScholesProcess(*terms, ql.LocalVolTermStructureHandle(local_vol))
+    repriced = grid_values(market, fitted, deals, time_steps=100, nodes=200)
+    show("QuantLib, Andreasen-Huge", seconds, (repriced - prices) / PIP, ours)
+
+
+def main():
+    print(f"{machine()}, QuantLib {ql.__version__}")
+    market = paper_market()
+    model = calibrate(market, Settings())
+    process = local_vol_process(market, standard.surface_of(model), int(market.quotes.expiry_day.max()))
+    with tempfile.TemporaryDirectory() as folder:
+        americans(model, process, Path(folder))
+        asians(model, process, Path(folder))
+    calibration(market, process)
+
+
+if __name__ == "__main__":
+    main()
