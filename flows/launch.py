@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 from flows.errors import ServiceError
 from flows.job import Job, Outcome
-from flows.progress import say
+from flows.progress import announce_compiling, say
 from flows.server import prefect_server
 
 
@@ -36,6 +36,7 @@ def _warm_up(job: Job, day: date) -> None:
     from pricing_core.market import build_market
     from pricing_core.model import calibrate
 
+    announce_compiling()
     if job.settings.method == "standard":  # the paper's calibration is too slow to do twice
         with suppress(Exception):  # the run will meet the same failure, and report it
             calibrate(build_market(*load_market(job.inbox, day, vol_time=job.vol_time)), job.settings)
@@ -58,6 +59,7 @@ def _call_flow(job: Job, call: Callable[[], object]) -> list[Outcome]:
 
     from flows.workspace import assigned
 
+    announce_compiling()
     with assigned(job) as assignment:
         try:
             state = call()

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, cast
@@ -46,8 +47,10 @@ def serve_schedule(config: Config, port: int) -> None:
             f"Serving fxlv-nightly/nightly at '{config.cron}' ({config.timezone}) and fxlv-backfill/backfill, "
             f"for {config.inbox}.\nPrefect: {hide_passwords(os.environ['PREFECT_API_URL']).removesuffix('/api')}"
         )
+        # Left to itself, Ctrl-C ends the runner before it has recorded the end of its runs.
+        signal.signal(signal.SIGINT, runner.handle_sigterm)
         try:
-            with suppress(KeyboardInterrupt, Stopped):
+            with suppress(Stopped):
                 asyncio.run(runner.start())
         except Exception as error:  # the runner gives up once the server has failed to answer for a while
             raise ServiceError(f"lost the Prefect server, so no night would run ({type(error).__name__})") from None

@@ -58,7 +58,7 @@ def price(
     """Price a book at once, and store nothing."""
     from flows.gates import checked_model, failed_checks
     from flows.inputs import load_inputs
-    from flows.progress import Progress
+    from flows.progress import Progress, announce_compiling
     from fxlv.cli import result_rows
     from fxlv.config import load_config
     from pricing_core.market import build_market
@@ -73,6 +73,7 @@ def price(
 
     inputs = load_inputs(config.inbox, day, book=book, vol_time=config.vol_time)
     warn(inputs.snapshot.warnings)
+    announce_compiling()
     model, checks = checked_model(build_market(inputs.snapshot, inputs.holidays), settings)
     warn(failed_checks(checks))
 

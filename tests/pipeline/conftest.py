@@ -27,6 +27,7 @@ def bare_desk(tmp_path, sample_inbox, monkeypatch):
     monkeypatch.chdir(tmp_path)
     desk = Desk(tmp_path, sample_inbox)
     desk.variables["PREFECT_PROFILES_PATH"] = str(tmp_path / "profiles.toml")
+    desk.variables["XDG_CACHE_HOME"] = str(sample_inbox.parent / "cache")
     yield desk
     os.environ.clear()
     os.environ.update(saved)

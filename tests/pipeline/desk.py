@@ -15,7 +15,7 @@ from tests.support.processes import Process, clean_environment
 
 DAYS = ("2022-09-26", "2022-09-27", "2022-09-28", "2022-09-29", "2022-09-30", "2022-10-10")  # around a week's holiday
 DAY = DAYS[0]
-DEALS = 30
+DEALS = 20
 SAME_PIPS = 1e-6
 BAD_DEAL = (
     "deal_id,product,side,option_type,notional,strike,trade_date,expiry_date\n"
@@ -24,13 +24,14 @@ BAD_DEAL = (
 
 
 class Desk:
-    """`variables` apply to every command. Risk is off unless a test turns it on."""
+    """`variables` apply to every command. To save time, risk is off and the Monte Carlo is coarse."""
 
     def __init__(self, folder, sample):
         self.folder, self.home = folder, folder / "home"
         self.inbox, self.lake = self.home / "inbox", self.home / "lake"
         shutil.copytree(sample, self.inbox)
         self.variables = {"FXLV_HOME": str(self.home), "FXLV_RISK": "false", "FXLV_SETTLE_SECONDS": "0.3"}
+        self.variables["FXLV_SCRAMBLES"] = "2"
 
     def fxlv(self, *arguments, status=0, stdin=None, **variables):
         """Run a command in this process, which spares its imports."""
@@ -51,6 +52,9 @@ class Desk:
 
     def market(self, day=DAY):
         return self.inbox / "market" / "USDCNY" / day
+
+    def keep_only_the_papers_deals(self):
+        (self.inbox / "books" / DAY / "synthetic.csv").unlink()
 
     def add_bad_deal(self):
         (self.inbox / "books" / DAY / "bad.csv").write_text(BAD_DEAL)

@@ -9,7 +9,7 @@ import pytest
 from fxlv.config import load_config
 from schemas.settings import Scenario
 from storage.database.views import VIEWS
-from tests.pipeline.desk import DAY, SAME_PIPS, read_csv
+from tests.pipeline.desk import DAY, DEALS, SAME_PIPS, read_csv
 from tests.support.processes import clean_environment
 
 
@@ -37,7 +37,7 @@ def test_a_deal_has_the_same_price_in_a_book_of_its_own(desk):
 
 
 def test_price_gives_risk_and_the_users_own_scenarios(desk):
-    (desk.inbox / "books" / DAY / "synthetic.csv").unlink()
+    desk.keep_only_the_papers_deals()
     (desk.home / "fxlv.toml").write_text('[[scenarios]]\nname = "up"\nspot = 2\n[[scenarios]]\nname = "flat"\n')
 
     def rows(*flags):
@@ -53,7 +53,7 @@ def test_price_gives_risk_and_the_users_own_scenarios(desk):
 
 
 def test_price_and_check_report_a_bad_deal(desk):
-    assert "30 deals" in desk.fxlv("check", DAY).stdout
+    assert f"{DEALS} deals" in desk.fxlv("check", DAY).stdout
     desk.add_bad_deal()
     for command in ("price", "check"):
         assert "bad.csv, row 2, column strike" in desk.fxlv(command, DAY, status=3).stdout

@@ -36,7 +36,7 @@ def test_the_demo_runs_quietly_alone_and_leaves_nothing_running(bare_desk):
     folder, home = bare_desk.folder, bare_desk.folder / "new"
     (folder / "sitecustomize.py").write_text(_WATCHER)
     path = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
-    fresh = {"FXLV_RISK": "", "XDG_CACHE_HOME": folder / "cache", "PYTHONPATH": path}
+    fresh = {"FXLV_RISK": "", "FXLV_SCRAMBLES": "", "PYTHONPATH": path}
 
     with bare_desk.start("demo", "--home", home, **fresh) as demo:
         assert demo.wait() == 0, demo.output
@@ -57,7 +57,7 @@ def test_the_demo_runs_quietly_alone_and_leaves_nothing_running(bare_desk):
 
 def test_the_demo_of_several_days_is_labelled_and_leaves_a_backfill_nothing_to_do(desk):
     home = desk.folder / "new"
-    done = desk.fxlv("demo", "--days", 2, "--deals", 20, "--home", home)
+    done = desk.fxlv("demo", "--days", 2, "--deals", 12, "--home", home)
     assert "synthetic" in done.stderr
     assert "2 published" in done.stdout
     assert "2 unchanged" in desk.fxlv("backfill", "2022-09-26", "2022-09-27", "--home", home).stdout

@@ -131,7 +131,8 @@ def test_a_database_that_restarts_in_mid_write_is_tried_again(desk, postgres, po
     assert desk.published(db=postgres_url) == pytest.approx(desk.priced(), abs=SAME_PIPS)
 
 
-def test_a_lake_that_cannot_be_written_is_a_clear_error_and_loses_nothing(desk):
+def test_a_lake_that_cannot_be_written_is_a_clear_error_and_loses_nothing(desk, monkeypatch):
+    monkeypatch.setattr("flows.valuation._RETRY_SECONDS", (0, 0))
     desk.fxlv("run", DAY)
     earlier = desk.published()
     desk.scale_vols("1Y", 1.01)

@@ -16,6 +16,7 @@ from tests.support.processes import wait_until
 
 
 def test_a_night_publishes_pvs_risk_and_diagnostics(desk, prefect_server, webhook):
+    desk.keep_only_the_papers_deals()
     done = desk.fxlv("run", DAY, "--risk")
 
     assert f"{DAY} published (run 1)" in done.stdout
@@ -30,7 +31,6 @@ def test_a_night_publishes_pvs_risk_and_diagnostics(desk, prefect_server, webhoo
     assert deltas == pytest.approx({row["deal_id"]: float(row["delta"]) for row in priced if row["delta"]})
     assert len(deltas) >= 8
     assert desk.sql("SELECT count(DISTINCT scenario) FROM latest_scenarios") == [(9,)]
-    assert "is reproduced" in desk.fxlv("replay", 1).stdout
     assert webhook.posts == []
 
     flow_run = prefect_server.last_flow_run()
@@ -57,7 +57,7 @@ def test_no_risk_stores_none(desk):
 
 
 def test_the_paper_method_goes_through_the_same_tables(desk):
-    (desk.inbox / "books" / DAY / "synthetic.csv").unlink()
+    desk.keep_only_the_papers_deals()
     (desk.home / "fxlv.toml").write_text("paper_paths = 1000\nmax_avg_error = 0.1\n")
     done = desk.fxlv("run", DAY, "--method", "paper", "--risk")
     assert "PVs only" in done.stderr
@@ -194,16 +194,22 @@ def test_a_rerun_supersedes_and_the_old_run_replays_from_the_lake_alone(desk):
 
 
 def test_replay_reports_a_figure_that_differs(desk):
-    desk.fxlv("run", DAY, "--risk")
+    desk.keep_only_the_papers_deals()
+    desk.fxlv("run", DAY, "--risk", FXLV_SCENARIOS='[{"name": "up", "spot": 1, "vol": 1}]')
     with sqlite3.connect(desk.home / "results.db") as connection:
         connection.execute("UPDATE run_valuations SET pv_pips = pv_pips + 1e-5 WHERE deal_id = 'AM_6M_ATM'")
         connection.execute("UPDATE run_valuations SET delta = delta + 1 WHERE deal_id = 'AS_1M_ATM'")
+        connection.execute("UPDATE run_scenarios SET pv = pv + 0.01 WHERE book = 'asian'")
     connection.close()
 
     lines = desk.fxlv("replay", 1, status=3).stdout.splitlines()
 
-    assert [line.split()[:2] for line in lines[2:-1]] == [["AM_6M_ATM", "pv_pips"], ["AS_1M_ATM", "delta"]]
-    assert "NOT reproduced: 2 figures differ" in lines[-1]
+    assert [line.split()[:2] for line in lines[2:-1]] == [
+        ["AM_6M_ATM", "pv_pips"],
+        ["AS_1M_ATM", "delta"],
+        ["up,", "book"],
+    ]
+    assert "NOT reproduced: 3 figures differ" in lines[-1]
 
 
 def test_a_bug_in_a_pricing_task_fails_the_night_and_is_not_retried(desk, prefect_server, webhook, monkeypatch):

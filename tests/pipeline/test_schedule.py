@@ -1,8 +1,10 @@
 """`fxlv schedule` and the work pool, on a real Prefect server."""
 
 import configparser
+import os
 import re
 import shlex
+import shutil
 import signal
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -92,6 +94,23 @@ def test_a_schedule_fires_and_a_late_run_values_its_own_date(desk, server):
     assert fired["state_name"] == ("Completed" if day.weekday() < 5 else "Skipped"), schedule.output
     assert list(desk.published(day)) == ["NOW"] * (day.weekday() < 5)
     assert not deployment(server, "nightly")["paused"]  # so that the nights of an outage are not lost
+
+
+def test_a_night_that_is_killed_is_posted_and_ctrl_c_records_the_one_that_it_stops(desk, server, webhook):
+    shutil.rmtree(desk.market())
+    with desk.start("schedule", PREFECT_RUNNER_POLL_FREQUENCY=1) as schedule:
+        schedule.wait_for("Serving")
+        nights = [order(server, "nightly", valuation_date=DAY) for _ in range(2)]
+        schedule.wait_until(lambda: schedule.output.count("waiting until") == 2, "both nights wait")
+        next(process for process in schedule.family() if process.pid != schedule.popen.pid).kill()
+        (post,) = schedule.wait_until(lambda: webhook.posts, "the webhook is called")
+        os.killpg(schedule.popen.pid, signal.SIGINT)
+        assert schedule.wait() == 0
+        assert schedule.family() == []
+    assert "SIGKILL" in post["text"]
+    assert post["dates"][0]["valuation_date"] == DAY
+    assert all(night()["state_type"] in ("CRASHED", "CANCELLED") for night in nights)
+    assert "Traceback" not in schedule.output
 
 
 def test_the_systemd_unit_serves_on_its_own_server_and_a_restart_loses_no_night(bare_desk):
