@@ -15,7 +15,7 @@ from schemas.settings import Settings
 _VALUING_PACKAGES = ("schemas", "pricing_core", "storage", "flows")
 
 
-def _cores() -> int:
+def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -31,7 +31,7 @@ class Job:
     db: str = field(repr=False)
     settings: Settings = field(default_factory=Settings)
     risk: bool = True
-    workers: int = field(default_factory=_cores)
+    workers: int = field(default_factory=available_cores)
     dask: str | None = None
     vol_time: time | None = None  # of CFETS's vol curves; None is the day's latest
     deadline_minutes: float = 240  # after the scheduled time

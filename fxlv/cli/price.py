@@ -1,11 +1,13 @@
 """`fxlv price` and `fxlv check`: the answer at once, with no Prefect and nothing stored."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from enum import StrEnum
+from itertools import repeat
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,6 +15,7 @@ from fxlv.cli.common import (
     DateArgument,
     DbOption,
     ExitStatus,
+    Format,
     FormatOption,
     HomeOption,
     InboxOption,
@@ -59,7 +62,7 @@ def price(
     from flows.gates import checked_model, failed_checks
     from flows.inputs import load_inputs
     from flows.progress import Progress, announce_compiling
-    from fxlv.cli import result_rows
+    from fxlv import result_rows
     from fxlv.config import load_config
     from pricing_core.market import build_market
 
@@ -82,7 +85,7 @@ def price(
     result = value_book(model, inputs.book, inputs.fixings, risk=risk, workers=config.workers, on_progress=Progress())
     warn(result.warnings)
     columns = getattr(result_rows, view)(result)
-    emit(*result_rows.as_rows(columns, day, chosen), chosen, output)
+    emit(*_as_rows(columns, day, chosen), chosen, output)
     if failed := int((result.valuations.status == "failed").sum()):
         say(f"{failed:,} of {len(result.valuations):,} deals failed.")
         if view is not _View.VALUATIONS:
@@ -101,8 +104,8 @@ def check(
     """Read and check a date's inputs, and stop there."""
     from flows.gates import stop_on_violation
     from flows.inputs import load_inputs
-    from fxlv.cli.result_rows import failures
     from fxlv.config import load_config
+    from fxlv.result_rows import failures
     from pricing_core.checks import check_quotes
     from pricing_core.market import build_market
     from pricing_core.resolve import resolve_book
@@ -130,6 +133,14 @@ def check(
     stop_on_violation(checks, config.settings)
     if statuses["failed"]:
         raise typer.Exit(ExitStatus.SOME_FAILED)
+
+
+def _as_rows(columns: dict[str, list[Any]], day: date, format: Format) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    """The header and rows. A file starts as the view does, with no `run_id`; a table ends with its long messages."""
+    if format is Format.TABLE:
+        names = sorted(columns, key=lambda name: name == "message")
+        return names, zip(*(columns[name] for name in names), strict=True)
+    return ["valuation_date", "run_id", *columns], zip(repeat(day), repeat(None), *columns.values())
 
 
 def _describe_book(deals: int, statuses: Counter[str], day: date) -> str:

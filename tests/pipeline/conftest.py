@@ -7,7 +7,6 @@ import pytest
 
 from fxlv.sample import write_sample
 from tests.pipeline.desk import DAYS, DEALS, Desk
-from tests.support.prefect_server import prefect_server  # noqa: F401
 
 
 @pytest.fixture(scope="session")
@@ -34,7 +33,7 @@ def bare_desk(tmp_path, sample_inbox, monkeypatch):
 
 
 @pytest.fixture
-def desk(bare_desk, prefect_server):  # noqa: F811
+def desk(bare_desk, prefect_server):
     bare_desk.variables |= prefect_server.variables
     return bare_desk
 

@@ -70,7 +70,7 @@ class Desk:
     def sql(self, query, db=None):
         """Rows by plain SQL, from the home's SQLite file or a PostgreSQL URL. Dates are text."""
         if db is None:
-            with closing(sqlite3.connect(self.home / "results.db", timeout=0)) as connection:
+            with closing(sqlite3.connect(self.home / "results.db", timeout=20)) as connection:
                 return connection.execute(query).fetchall()
         import psycopg
 

@@ -29,7 +29,7 @@ def test_sigkill_at_any_step_loses_nothing_and_the_next_run_succeeds(desk, db):
     for place in places:
         with desk.start("run", DAY, pause=place) as run:
             run.wait_for("paused")
-            assert desk.published(db=db) == earlier  # a reader that would have to wait fails at once
+            assert desk.published(db=db) == earlier  # the writer stays paused, so a reader must not wait for it
             run.popen.kill()
             run.wait()
         assert desk.published(db=db) == earlier

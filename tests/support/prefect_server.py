@@ -4,7 +4,7 @@ import httpx
 import pytest
 
 from tests.support.postgres import free_port
-from tests.support.processes import Process, clean_environment
+from tests.support.processes import Process, clean_environment, wait_until
 
 _OFFLINE = {
     "DO_NOT_TRACK": "1",
@@ -29,7 +29,12 @@ class PrefectServer:
 
     def call(self, method, path, **body):
         """The JSON reply of its REST API."""
-        reply = httpx.request(method, self.url + path, json=body or None, timeout=120, trust_env=False)
+
+        def answered():
+            reply = httpx.request(method, self.url + path, json=body or None, timeout=120, trust_env=False)
+            return reply.status_code != 503 and [reply]  # it is busy, and Prefect's own client would try again too
+
+        (reply,) = wait_until(answered, f"an answer to {path}")
         return reply.raise_for_status().json() if reply.content else None
 
     def is_up(self):

@@ -1,13 +1,9 @@
 """A priced book as the rows of the `latest_` views."""
 
-from collections.abc import Iterator
-from datetime import date
-from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from fxlv.cli.common import Format
 from schemas.results import BookResult, Valuations
 
 Columns = dict[str, list[Any]]
@@ -43,14 +39,6 @@ def sensitivities(result: BookResult) -> Columns:
 def scenarios(result: BookResult) -> Columns:
     names = ("scenario", "book", "pv", "pnl", "message")
     return {name: [getattr(row, name) for row in result.scenarios] for name in names}
-
-
-def as_rows(columns: Columns, day: date, format: Format) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
-    """The header and rows. A file starts as the view does, with no `run_id`; a table ends with its long messages."""
-    if format is Format.TABLE:
-        names = sorted(columns, key=lambda name: name == "message")
-        return names, zip(*(columns[name] for name in names), strict=True)
-    return ["valuation_date", "run_id", *columns], zip(repeat(day), repeat(None), *columns.values())
 
 
 def failures(deals: Valuations) -> list[str]:
