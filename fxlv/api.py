@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from flows import inputs
 from flows.gates import checked_model, failed_checks
-from flows.job import available_cores as available_cores
+from flows.job import available_cores
 from fxlv import result_rows
 from fxlv.arguments import to_date
 from pricing_core.market import build_market
