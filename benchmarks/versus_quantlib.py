@@ -69,6 +69,16 @@ def americans(model, process, folder):
             break
 
 
+def on_pillars(process, dates):
+    """With curves through these dates alone. The Asian engine samples the drift once a fixing, so it must be flat."""
+    curves = (
+        ql.YieldTermStructureHandle(ql.DiscountCurve(dates, [curve.discount(day) for day in dates], curve.dayCounter()))
+        for curve in (process.dividendYield(), process.riskFreeRate())
+    )
+    vols = process.blackVolatility(), process.localVolatility()
+    return ql.GeneralizedBlackScholesProcess(process.stateVariable(), *curves, *vols)
+
+
 def asians(model, process, folder):
     heading("Weekly Asians, a deal")
     market, converged = model.market, Settings(scrambles=256, seed=1)
@@ -78,7 +88,6 @@ def asians(model, process, folder):
         resolve_book(read_book(path), market, Fixings()).asians.deals,
         ql.Date.from_date(market.valuation_date),
     )
-    engine = ql.MCDiscreteArithmeticAPEngine(process, "ld", brownianBridge=True, requiredSamples=2**15 - 1)
     started, values = time.process_time(), []
     for row in range(ASIAN_SAMPLE):
         days = deals.fixing_days[deals.offsets[row] : deals.offsets[row + 1]].tolist()
@@ -88,7 +97,8 @@ def asians(model, process, folder):
         option = ql.DiscreteAveragingAsianOption(
             ql.Average.Arithmetic, past * market.spot, past, dates, payoff, exercise
         )
-        option.setPricingEngine(engine)
+        stepping = on_pillars(process, [today, *sorted({*dates, exercise.lastDate()})])
+        option.setPricingEngine(ql.MCDiscreteArithmeticAPEngine(stepping, "ld", True, requiredSamples=2**15 - 1))
         values.append(option.NPV() * market.discounts.at(market.spot_day) / PIP)
     seconds = (time.process_time() - started) / ASIAN_SAMPLE
     show(

@@ -15,7 +15,7 @@ normal_quantile = NormalDist().inv_cdf
 
 def normal_cdf(values: Floats) -> Floats:
     # For the few values that come here, importing scipy.special would cost more than it saves.
-    return np.array([0.5 * math.erfc(-value / math.sqrt(2)) for value in values.tolist()])
+    return 0.5 * np.fromiter(map(math.erfc, (values * -math.sqrt(0.5)).tolist()), np.float64, len(values))
 
 
 def black_price(sign: Floats, strike: Floats, deviation: Floats) -> Floats:
@@ -27,7 +27,7 @@ def implied_deviation(sign: Floats, strike: Floats, price: Floats) -> Floats:
     """The deviation that gives each price, by bisection; NaN where there is none."""
     low, high = np.full_like(price, 1e-9), np.full_like(price, 10.0)
     solvable = (black_price(sign, strike, low) < price) & (price < black_price(sign, strike, high))
-    for _ in range(45):
+    for _ in range(40):
         middle = np.sqrt(low * high)
         above = black_price(sign, strike, middle) > price
         low, high = np.where(above, low, middle), np.where(above, middle, high)

@@ -72,7 +72,9 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """The element that an array and an index name. Indices left off the end are 0."""
     array, index = signature.args[:2]
     if isinstance(index, types.BaseTuple):
-        given = [(value, signature.args[1][axis]) for axis, value in enumerate(cgutils.unpack_tuple(builder, arguments[1]))]
+        given = [
+            (value, signature.args[1][axis]) for axis, value in enumerate(cgutils.unpack_tuple(builder, arguments[1]))
+        ]
     else:
         given = [(arguments[1], index)]
     indices = [context.cast(builder, value, kind, types.intp) for value, kind in given]
@@ -184,6 +186,16 @@ def total(_: Any, vector: Any) -> _Typed:
 
 
 @_intrinsic
+def quick_total(_: Any, vector: Any) -> _Typed:
+    """The sum of the lanes, in their own precision."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(_folded(builder, arguments[0], 1), _I32(0))
+
+    return vector.dtype(vector), generate
+
+
+@_intrinsic
 def where_positive(_: Any, test: Any, then: Any, otherwise: Any) -> _Typed:
     """`then` in the lanes where `test` is above zero, and `otherwise` in the rest."""
 
@@ -192,6 +204,27 @@ def where_positive(_: Any, test: Any, then: Any, otherwise: Any) -> _Typed:
         return builder.select(builder.fcmp_ordered(">", values[0], ir.Constant(values[0].type, None)), *values[1:])
 
     return test(test, then, otherwise), generate
+
+
+@_intrinsic
+def positive_bits(_: Any, vector: Any) -> _Typed:
+    """A bit for each of 16 lanes that is above zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(builder.fcmp_ordered(">", arguments[0], arguments[0].type(None)), ir.IntType(LANES))
+
+    return types.uint16(vector), generate
+
+
+@_intrinsic
+def keep_lanes(_: Any, bits: Any, vector: Any) -> _Typed:
+    """The lanes that `positive_bits` marked, and zero in the rest."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        marks = builder.bitcast(arguments[0], ir.VectorType(ir.IntType(1), LANES))
+        return builder.select(marks, arguments[1], arguments[1].type(None))
+
+    return vector(types.uint16, vector), generate
 
 
 def _conversion(instruction: str, dtype: Any) -> Callable[..., Vector]:
@@ -206,7 +239,8 @@ def _conversion(instruction: str, dtype: Any) -> Callable[..., Vector]:
 
 truncate = _conversion("fptosi", types.uint32)  # of singles that are not negative
 to_singles = _conversion("sitofp", types.float32)
-bits_as_singles = _conversion("bitcast", types.float32)
+narrow = _conversion("fptrunc", types.float32)
+widen = _conversion("fpext", types.float64)
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Callable[..., Vector]:

@@ -24,7 +24,7 @@ __all__ = ["asian_job", "calibrate", "vanilla_job"]
 _PIECE_SECONDS = 0.15
 _DEALS_ON_SHARED_PATHS = 50_000  # with all their rungs: more would fall out of the cache
 # Rough seconds: for a vanilla's day, a path's day, and an Asian on a path.
-_VANILLA_DAY, _PATH_DAY, _ASIAN_PATH = 8e-8, 1e-9, 1e-10
+_VANILLA_DAY, _PATH_DAY, _ASIAN_PATH = 6e-8, 1.2e-9, 1.2e-10
 
 
 def vanilla_job(model: Model, deals: Vanillas) -> Job[Prices]:
@@ -56,23 +56,24 @@ def vanilla_ladder(model: Model, deals: Vanillas, factors: Floats) -> Job[Prices
 
 
 def asian_ladder(model: Model, deals: Asians, factors: Floats) -> Job[Prices]:
-    """A strike type takes twice the scrambles: its payoff rests on more dimensions, so each scramble is noisier."""
-    scrambles, pieces, places = model.settings.scrambles, [], []
+    """A strike type takes more scrambles: its payoff rests on more dimensions, so each is noisier."""
+    scrambles, most, pieces, places = model.settings.scrambles, model.settings.scrambles * 5 // 2, [], []
     for everyone, horizon in asian_groups(deals, _DEALS_ON_SHARED_PATHS // factors.shape[1]):
-        for rows, start in ((everyone, 0), (everyone[deals.on_strike[everyone]], scrambles)):
+        strike_types = everyone[deals.on_strike[everyone]]
+        for rows, wanted in ((everyone, range(scrambles)), (strike_types, range(scrambles, most))):
             group = deals.take(rows)
             seconds = paths_of(horizon) * (horizon * _PATH_DAY + factors[rows].size * _ASIAN_PATH)
-            for some in scramble_ranges(range(start, start + scrambles * bool(len(rows))), seconds, fewest=4):
+            for some in scramble_ranges(wanted, seconds, fewest=4) if len(rows) else ():
                 places.append((rows, slice(some.start, some.stop)))
                 run = partial(_asian_rungs, model, group, factors[rows], some)
                 pieces.append(Piece("Monte Carlo", seconds * len(some), run))
 
     def finish(outputs: Sequence[Floats]) -> Prices:
-        values = np.zeros((*factors.shape, 2 * scrambles))
+        values = np.zeros((*factors.shape, most))
         for (rows, columns), output in zip(places, outputs, strict=True):
             values[rows, :, columns] = output
-        counts = (scrambles * (1 + deals.on_strike))[:, None]
-        means, used = values.sum(axis=2) / counts, np.arange(2 * scrambles) < counts[:, :, None]
+        counts = np.where(deals.on_strike, most, scrambles)[:, None]
+        means, used = values.sum(axis=2) / counts, np.arange(most) < counts[:, :, None]
         variances = np.sum((values - means[:, :, None]) ** 2, axis=2, where=used) / (counts - 1)
         return Prices(np.maximum(means, 0), np.sqrt(variances / counts))
 
@@ -83,7 +84,7 @@ def vanilla_groups(deals: Vanillas, passes: int) -> Iterator[tuple[Ints, float]]
     """Rows of near expiries, each group about one piece's work when priced so many times, and its seconds."""
     order = np.argsort(deals.expiry_day, kind="stable")
     seconds = (deals.expiry_day[order] + 100) * _VANILLA_DAY * passes
-    cuts = np.flatnonzero(np.diff(np.cumsum(seconds) // _PIECE_SECONDS)) + 1
+    cuts = np.flatnonzero(np.diff(np.cumsum(seconds) // (_PIECE_SECONDS * passes**0.5))) + 1
     for rows, shares in zip(np.split(order, cuts), np.split(seconds, cuts), strict=True):
         if len(rows):
             yield rows, float(shares.sum())

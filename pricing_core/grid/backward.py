@@ -3,11 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricing_core.grid.lattice import ABOVE, BACK, BELOW, CARRY, HERE, Lattice, lagrange_weight, stencil_start
 from pricing_core.jit import kernel, subroutine
-from pricing_core.simd import LANES, load, maximum, store
-from schemas.arrays import Bools, Floats, Ints
+from pricing_core.simd import LANES, load, maximum, narrow, positive_bits, store
+from schemas.arrays import Bools, Floats, Ints, Singles
+
+Masks = NDArray[np.uint16]
 
 _NEVER = -1e300  # the exercise value outside a window
 SLOPE, LEVEL = range(2)  # of the exercise value in X
@@ -120,12 +123,13 @@ def roll_back_block(
     exercise: Exercise,
     start: int,
     work: tuple[Floats, Floats, Floats],
-    changes: Floats,
-    gains: Floats,
+    changes: Singles,
+    exercised: Masks,
 ) -> None:
     """Leave in work[0] today's values, by node and lane, of holding the options from `start`, which rise by expiry.
 
-    Unless they are empty, `changes` gets what each step adds to the values, and `gains` what exercise at its end would.
+    Unless they are empty, `changes` gets what each step adds to the values, and `exercised` the lanes that exercise at
+    its end. Both are as narrow as can be: at full width they would not stay in the cache.
     """
     values, spare, lines = work
     taping, nodes = len(changes) > 0, lattice.nodes
@@ -143,7 +147,7 @@ def roll_back_block(
         if write_exercise_lines(options, exercise, start, day, lines):
             slope, level = load(lines, SLOPE), load(lines, LEVEL)
             for node in range(size if taping else 0):
-                store(gains, (step, node), slope * nodes[stage, node] + level - load(values, node))
+                exercised[step, node] = positive_bits(slope * nodes[stage, node] + level - load(values, node))
             for node in range(size):
                 store(values, node, maximum(slope * nodes[stage, node] + level, load(values, node)))
         while newest >= start and options.expiry_day[newest] == day:
@@ -154,7 +158,7 @@ def roll_back_block(
             store(spare, node, load(values, node))
         _step_back(lattice.operators, step, size, values)
         for node in range(size if taping else 0):
-            store(changes, (step, node), load(values, node) - load(spare, node))
+            store(changes, (step, node), narrow(load(values, node) - load(spare, node)))
 
 
 @kernel
@@ -162,9 +166,9 @@ def holding_values(
     lattice: Lattice, options: Options, exercise: Exercise, work: tuple[Floats, Floats, Floats]
 ) -> Floats:
     """Each option's value if it is not exercised today. The options rise by expiry."""
-    result, no_tape = np.empty(len(options.sign)), np.empty((0, 0, LANES))
+    result, no_tape = np.empty(len(options.sign)), (np.empty((0, 0, LANES), np.float32), np.empty((0, 0), np.uint16))
     for start in range(0, len(result), LANES):
-        roll_back_block(lattice, options, exercise, start, work, no_tape, no_tape)
+        roll_back_block(lattice, options, exercise, start, work, *no_tape)
         for lane in range(min(LANES, len(result) - start)):
             result[start + lane] = work[0][lattice.sizes[0] // 2, lane]
     return result

@@ -72,12 +72,24 @@ def derivatives_on(
     by_expiry, restore = _by_expiry(options)
     knots = time_knots(surface, (lattice.times[1:] + lattice.times[:-1]) / 2)
     by_knot = aligned_zeros((-(-len(restore) // LANES), *surface.vols.shape, LANES))
-    tape = (aligned_zeros((*lattice.pivots.shape, LANES)), aligned_zeros((*lattice.pivots.shape, LANES)))
+    steps, nodes = lattice.pivots.shape
+    changes, exercised = aligned_zeros((steps, nodes, LANES), np.float32), np.zeros((steps, nodes), np.uint16)
+    tape = (changes, exercised, aligned_zeros((nodes, 3, LANES)))
     days = np.zeros(0) if settle_days is None else settle_days.astype(np.float64)
     work = _workspace(lattice)
-    parts, by_c0 = differentiate(lattice, by_expiry, exercise, days, knots, PHI_TABLE, work, tape, by_knot)
+    parts, by_c0 = differentiate(
+        lattice, by_expiry, exercise, days, knots, _middles(lattice), PHI_TABLE, work, tape, by_knot
+    )
     by_log_vol = np.moveaxis(by_knot, 3, 1).reshape(-1, surface.vols.size) * surface.vols.ravel()
     return Derivatives(parts[:, restore], np.column_stack([by_log_vol, by_c0])[restore])
+
+
+def _middles(lattice: Lattice) -> Ints:
+    """By step, the middle one of its run. Daily steps after day 128 run in fives, as their vols hardly differ."""
+    steps = np.arange(len(lattice.stages))
+    middles = steps - (steps - np.searchsorted(lattice.stages, lattice.stages)) % 5 + 2
+    is_whole = middles + 2 < np.searchsorted(lattice.stages, lattice.stages, side="right")
+    return np.where(is_whole & (lattice.times[:-1] >= 128) & (np.diff(lattice.times).max() <= 1), middles, steps)
 
 
 def _by_expiry(options: Options) -> tuple[Options, Ints]:

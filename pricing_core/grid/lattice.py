@@ -84,7 +84,7 @@ def _stage_times(stage: int, resolution: Resolution) -> Floats:
     count = _of_stage(resolution.stage_steps, stage)
     if stage == 0:  # X starts as a point, so the first steps are the shortest
         return np.array([(step / count) ** 2 for step in range(1, count + 1)])
-    days = 2 ** (stage - 1)
+    days = 1 << (stage - 1)
     count = max(count, days * resolution.day_steps)
     return days + np.arange(1, count + 1) * days / count
 

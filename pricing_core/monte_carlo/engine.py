@@ -8,7 +8,7 @@ from pricing_core.monte_carlo.bridge import BLOCK, STACK_ROWS, build_bridge, hor
 from pricing_core.monte_carlo.paths import build_scheme
 from pricing_core.monte_carlo.payoffs import Work, describe_payoffs, mean_payoffs
 from pricing_core.monte_carlo.sobol import Points, scrambled_points
-from pricing_core.monte_carlo.sums import plan_sums
+from pricing_core.monte_carlo.sums import days_read, plan_sums
 from pricing_core.simd import LANES, aligned_zeros
 from schemas.arrays import Floats, Singles
 from schemas.surface import Surface
@@ -27,12 +27,15 @@ class Simulation:
         deals, last_day = deals.take(order), int(deals.horizon.max())
         self.restore, self.seed = np.argsort(order), seed
         self.horizon = int(horizon_of(np.array(last_day)))
-        self.bridge = build_bridge(self.horizon)
-        self.times = self.bridge.times[self.bridge.times <= last_day]
+        bridge = build_bridge(self.horizon)
+        self.times = bridge.times[bridge.times <= last_day]
         self.scheme = build_scheme(surface, self.times)
         self.discounts = market.discounts.at(deals.delivery_day)
         self.payoffs = describe_payoffs(deals, market.expected_rates(np.arange(last_day + 1)))
         self.sums = plan_sums(market, deals, last_day)
+        is_read = np.zeros(self.horizon + 1, dtype=bool)
+        is_read[days_read(self.sums, last_day)] = is_read[self.payoffs.final_rows] = True
+        self.bridge = bridge._replace(day_ends=bridge.day_ends * is_read[bridge.day_ends])  # write no other day down
         self.blocks = paths_of(self.horizon) // BLOCK
 
     def points(self, scramble: int) -> Points:

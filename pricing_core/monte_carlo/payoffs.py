@@ -80,13 +80,6 @@ def excess_of(payoffs: Payoffs, deal: int, growth: Vector, table: Singles) -> Ve
     return payoffs.terms[deal, LEVEL] + payoffs.terms[deal, SLOPE] * growth + payoffs.terms[deal, FINAL] * final
 
 
-@inlined
-def response_of(payoffs: Payoffs, sums: Sums, deal: int, slopes: Vector, paying: Vector, table: Singles) -> Vector:
-    """The payoff's change if the table holds changes. `paying` is 1 or 0, and `slopes` that times dg / d(mean)."""
-    on_average = payoffs.terms[deal, SLOPE] * payoffs.terms[deal, SHARE] * slopes * sum_of(sums, deal, table)
-    return on_average + payoffs.terms[deal, FINAL] * paying * load_paths(table, payoffs.final_rows[deal])
-
-
 @subroutine
 def _walk(bridge: Bridge, scheme: Scheme, payoffs: Payoffs, work: Work) -> None:
     log_x = growth = splat_paths(np.float32(0))
@@ -120,7 +113,9 @@ def write_mean_effects(payoffs: Payoffs, sums: Sums, growths: Singles, table: Si
     for logs in range(2):
         write_links(sums.links[logs], table)
         for deal in range(payoffs.bounds[logs], payoffs.bounds[logs + 1]):
-            effects[deal] = total(response_of(payoffs, sums, deal, 1.0, 1.0, table)) / BLOCK
+            on_average = payoffs.terms[deal, SLOPE] * payoffs.terms[deal, SHARE] * sum_of(sums, deal, table)
+            final = payoffs.terms[deal, FINAL] * load_paths(table, payoffs.final_rows[deal])
+            effects[deal] = total(on_average + final) / BLOCK
 
 
 @kernel

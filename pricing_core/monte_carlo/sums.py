@@ -55,6 +55,13 @@ def plan_sums(market: Market, deals: Asians, last_day: int) -> Sums:
     return Sums(offsets, terms, (links(0), links(1)), first_link + len(link_days))
 
 
+def days_read(sums: Sums, last_day: int) -> Rows:
+    """The days whose rows of the table go into some sum, with repeats."""
+    rows = np.concatenate([sums.terms[:, 0], *(links[:, 2] for links in sums.links)])
+    days: Rows = rows[rows < 2 * (last_day + 1)] % (last_day + 1)
+    return days
+
+
 @kernel
 def _cut(
     offsets: Ints, days: NDArray[np.int16], geometric: Bools, link_days: Ints, link_at: Ints, previous: Ints

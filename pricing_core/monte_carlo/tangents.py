@@ -12,17 +12,19 @@ from pricing_core.monte_carlo.bridge import BLOCK, Bridge, load_paths, splat_pat
 from pricing_core.monte_carlo.engine import Simulation, singles
 from pricing_core.monte_carlo.paths import Scheme, advance, deviation_at, line_responses, locate
 from pricing_core.monte_carlo.payoffs import (
+    FINAL,
+    SHARE,
+    SLOPE,
     Payoffs,
     Work,
     excess_of,
     growth_of,
-    response_of,
     write_day,
     write_mean_effects,
 )
 from pricing_core.monte_carlo.sobol import Points
-from pricing_core.monte_carlo.sums import Sums, write_links
-from pricing_core.simd import LANES, fold, load, pick, store, to_singles, total, truncate, where_positive
+from pricing_core.monte_carlo.sums import Sums, sum_of, write_links
+from pricing_core.simd import LANES, fold, load, pick, quick_total, store, to_singles, total, truncate, where_positive
 from pricing_core.surface import time_knots
 from schemas.arrays import Floats, Singles
 from schemas.surface import Surface
@@ -30,6 +32,7 @@ from schemas.surface import Surface
 # The rows of a step on the tape. The change of ln X is multiplied by KEPT, and gains BY_START and BY_RISE times the
 # changes of m's line in SEGMENT, and BY_C0 times the change of ln c0. RATE is X after the step.
 KEPT, BY_START, BY_RISE, SEGMENT, BY_C0, RATE = range(6)
+_AT_ONCE = 8  # directions that share one reading of the tape and the slopes, which outgrow the cache
 _NEGLIGIBLE = 1e-3  # of a typical direction's length
 
 
@@ -40,6 +43,8 @@ class Tangents(NamedTuple):
     drift: Singles  # by day: the change of the log of its forward
     tape: Singles
     slopes: Singles  # by deal and path: dg / d(mean) where it pays, else 0
+    changes: Singles  # of ln X, for the directions in hand
+    tables: Singles  # and their tables
     growths: Singles  # by direction and day: partial sums of the change of X
 
 
@@ -53,16 +58,17 @@ def summed_derivatives(
     """
     on = Simulation(market, surface, deals, seed)
     basis, mixes = _fewest_directions(surface, directions[:-1], on.horizon)
-    changes = basis.T.reshape(-1, *surface.vols.shape) * surface.vols
+    knot_changes = basis.T.reshape(-1, *surface.vols.shape) * surface.vols
     knots, weights = time_knots(surface, (on.times[1:] + on.times[:-1]) / 2)
-    rows = changes[:, knots] + weights[:, None] * (changes[:, knots + 1] - changes[:, knots])
+    rows = (1 - weights[:, None]) * knot_changes[:, knots] + weights[:, None] * knot_changes[:, knots + 1]
     lines, days = singles(*rows.shape[:2], 2, LANES), len(on.payoffs.rates)
     lines[:] = np.einsum("dsk,skpl->dspl", rows, line_responses(surface, on.times))
     drift = (market.spot_days(np.arange(days)) - market.spot_day).astype(np.float32)
     tape, slopes = singles(len(knots), 6, BLOCK), singles(len(deals), BLOCK)
+    changes, tables = singles(_AT_ONCE, BLOCK), singles(_AT_ONCE, on.sums.row_count, BLOCK)
     totals = np.zeros((len(lines) + 2, len(deals)))
     for scramble in scrambles:
-        tangents = Tangents(lines, drift, tape, slopes, growths=singles(len(lines) + 1, days, LANES))
+        tangents = Tangents(lines, drift, tape, slopes, changes, tables, growths=singles(len(totals), days, LANES))
         points, work = on.points(scramble), on.new_work()
         totals += _means(on.bridge, points, on.scheme, on.payoffs, on.sums, on.blocks, work, tangents)
     with one_blas_thread():
@@ -115,34 +121,43 @@ def _write_slopes(payoffs: Payoffs, sums: Sums, work: Work, slopes: Singles) -> 
 
 
 @subroutine
-def _write_changes(bridge: Bridge, payoffs: Payoffs, tangents: Tangents, direction: int, table: Singles) -> None:
-    """Fill the table with the changes of the rates and their logs."""
-    tape, lines, change = tangents.tape, tangents.lines, splat_paths(np.float32(0))
+def _write_changes(bridge: Bridge, payoffs: Payoffs, tangents: Tangents, first: int, count: int) -> None:
+    """Fill a table for each of so many directions from `first`, with the changes of the rates and their logs."""
+    tape, lines, changes = tangents.tape, tangents.lines, tangents.changes
+    for slot in range(count):
+        store(changes, slot, splat_paths(np.float32(0)))
     for step in range(len(tape)):
-        day = bridge.day_ends[step]
-        if direction < len(lines):
-            segment = truncate(load_paths(tape, (step, SEGMENT)))
-            added = load_paths(tape, (step, BY_START)) * pick(load(lines, (direction, step, 0)), segment)
-            added += load_paths(tape, (step, BY_RISE)) * pick(load(lines, (direction, step, 1)), segment)
-            change = load_paths(tape, (step, KEPT)) * change + added
-        elif direction == len(lines):
-            change = load_paths(tape, (step, KEPT)) * change + load_paths(tape, (step, BY_C0))
-        else:
-            change = splat_paths(tangents.drift[day])
-        if day > 0:
-            growth = change * load_paths(tape, (step, RATE))
-            write_day(payoffs, day, growth, change, table)
-            if direction < len(tangents.growths):
+        day, segment = bridge.day_ends[step], truncate(load_paths(tape, (step, SEGMENT)))
+        for slot in range(count):
+            direction, change = first + slot, load_paths(tape, (step, KEPT)) * load_paths(changes, slot)
+            if direction < len(lines):
+                change += load_paths(tape, (step, BY_START)) * pick(load(lines, (direction, step, 0)), segment)
+                change += load_paths(tape, (step, BY_RISE)) * pick(load(lines, (direction, step, 1)), segment)
+            elif direction == len(lines):
+                change += load_paths(tape, (step, BY_C0))
+            else:
+                change = splat_paths(tangents.drift[day])
+            store(changes, slot, change)
+            if day > 0:
+                growth = change * load_paths(tape, (step, RATE))
+                write_day(payoffs, day, growth, change, tangents.tables[slot])
                 store(tangents.growths, (direction, day), load(tangents.growths, (direction, day)) + fold(growth))
 
 
 @subroutine
-def _add_responses(payoffs: Payoffs, sums: Sums, slopes: Singles, table: Singles, totals: Floats) -> None:
+def _add_responses(payoffs: Payoffs, sums: Sums, tangents: Tangents, first: int, count: int, totals: Floats) -> None:
+    tables = tangents.tables
     for logs in range(2):
-        write_links(sums.links[logs], table)
+        for slot in range(count):
+            write_links(sums.links[logs], tables[slot])
         for deal in range(max(payoffs.bounds[logs], 0), payoffs.bounds[logs + 1]):
-            slope = load_paths(slopes, deal)
-            totals[deal] += total(fold(response_of(payoffs, sums, deal, slope, where_positive(slope, 1.0, 0.0), table)))
+            slopes, final = load_paths(tangents.slopes, deal), payoffs.terms[deal, FINAL]
+            by_sum = payoffs.terms[deal, SLOPE] * payoffs.terms[deal, SHARE] * slopes
+            for slot in range(count):
+                response = by_sum * sum_of(sums, deal, tables[slot])
+                if final != 0:
+                    response += where_positive(slopes, final, 0.0) * load_paths(tables[slot], payoffs.final_rows[deal])
+                totals[first + slot, deal] += quick_total(response)
 
 
 @kernel
@@ -161,11 +176,12 @@ def _means(
         write_shocks(bridge, points, block, work.stack, work.shocks)
         _record(bridge, scheme, payoffs, work, tangents.tape)
         _write_slopes(payoffs, sums, work, tangents.slopes)
-        for direction in range(len(totals)):
-            _write_changes(bridge, payoffs, tangents, direction, work.table)
-            _add_responses(payoffs, sums, tangents.slopes, work.table, totals[direction])
+        for first in range(0, len(totals), _AT_ONCE):
+            count = min(_AT_ONCE, len(totals) - first)
+            _write_changes(bridge, payoffs, tangents, first, count)
+            _add_responses(payoffs, sums, tangents, first, count, totals)
     effects = np.zeros(len(work.counts))
-    for direction in range(len(tangents.growths)):  # lambda moves too, to keep the mean of X at 1
+    for direction in range(len(totals) - 1):  # lambda moves too, to keep the mean of X at 1
         write_mean_effects(payoffs, sums, tangents.growths[direction], work.table, effects)
         for deal in range(len(effects)):
             totals[direction, deal] -= total(load(work.counts, deal)) / paths * effects[deal]

@@ -25,7 +25,7 @@ from pricing_core.risk.greeks import (
 from pricing_core.risk.moves import BASIS_POINT
 from pricing_core.risk.response import Response, surface_response
 from pricing_core.risk.scenarios import Outcomes, spot_factors, sum_by_book, vol_scenarios_job
-from pricing_core.risk.theta import next_day_values
+from pricing_core.risk.theta import NextDay, next_day_job
 from pricing_core.standard import surface_of
 from schemas.arrays import Bools, Floats
 from schemas.deals import Book
@@ -44,7 +44,7 @@ def risk_job(model: Model, book: Book, fixings: Fixings, resolved: ResolvedBook)
         vanilla_greeks(model, resolved.vanillas.deals, factors, response.directions),
         asian_greeks(model, resolved.asians.deals, factors, response.directions),
         done(known_greeks(model.market, resolved.known.deals, factors, response.directions)),
-        next_day_values(model, book, fixings, resolved),
+        next_day_job(model, book, fixings, resolved),
         vol_scenarios_job(model, resolved),
     )
 
@@ -56,7 +56,7 @@ def _result(
     vanillas: Greeks,
     asians: Greeks,
     known: Greeks,
-    next_day: Floats,
+    next_day: NextDay,
     vol_outcomes: Outcomes,
 ) -> BookResult:
     scenarios, parts = model.settings.scenarios, (vanillas, asians, known)
@@ -64,7 +64,7 @@ def _result(
     valuations = valuations_of(
         book, Prices(ladder[:, 0], book.by_row(*(part.ladder.std_error[:, 0] for part in parts)))
     )
-    measures = _measures(model, response, book.by_row(*(part.figures for part in parts)), next_day - ladder[:, 0])
+    measures = _measures(model, response, book.by_row(*(part.figures for part in parts)), next_day.theta(ladder[:, 0]))
     spot_outcomes = dict(zip((each.name for each in scenarios if not each.vol), ladder.T[1:], strict=True))
     warnings = [
         *book.warnings,

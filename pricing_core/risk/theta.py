@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
-from pricing_core.contracts import Prices
 from pricing_core.jobs import Job
 from pricing_core.market import Market
 from pricing_core.model import Model
@@ -13,13 +13,23 @@ from pricing_core.present_values import prices_job
 from pricing_core.resolve import ResolvedBook, resolve_book
 from pricing_core.risk.moves import next_day_markets
 from pricing_core.risk.refit import refit
-from schemas.arrays import Floats
+from schemas.arrays import Floats, Texts
 from schemas.deals import Book
 from schemas.market import Fixings
 
 
-def next_day_values(model: Model, book: Book, fixings: Fixings, today: ResolvedBook) -> Job[Floats]:
-    """CNY per USD, by today's rows: 0 for a deal that has ended by then."""
+class NextDay(NamedTuple):
+    """By today's rows."""
+
+    values: Floats  # CNY per USD
+    status: Texts
+
+    def theta(self, today: Floats) -> Floats:
+        """A deal that has ended by then has turned its PV into cash, which is no loss."""
+        return np.select([self.status == "valued", self.status == "failed"], [self.values - today, np.nan], 0.0)
+
+
+def next_day_job(model: Model, book: Book, fixings: Fixings, today: ResolvedBook) -> Job[NextDay]:
     for market in next_day_markets(model.market):
         later, objection = refit(market, model.settings)
         if not objection:
@@ -28,12 +38,9 @@ def next_day_values(model: Model, book: Book, fixings: Fixings, today: ResolvedB
     book = replace(book, exercise_date=np.where(is_known, book.exercise_date, np.datetime64("NaT", "D")))
     resolved = resolve_book(book, market, _fixed_at_spot(model.market, market.valuation_date, book, fixings))
     rows = np.searchsorted(resolved.valuations.position, today.valuations.position)
-
-    def by_todays_rows(prices: Prices) -> Floats:
-        values: Floats = np.where(resolved.valuations.status == "failed", np.nan, prices.value)[rows]
-        return values
-
-    return prices_job(later, resolved).then(by_todays_rows)
+    return prices_job(later, resolved).then(
+        lambda prices: NextDay(prices.value[rows], resolved.valuations.status[rows])
+    )
 
 
 def _fixed_at_spot(market: Market, until: date, book: Book, fixings: Fixings) -> Fixings:

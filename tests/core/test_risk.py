@@ -88,9 +88,7 @@ def test_deals_that_end_have_the_risk_of_their_payoff(no_scenarios):
     ]
     valuation = fxlv.price(no_scenarios, numbered(deals), risk=True, fixings={past: 6.95})
     expiring, deep, fixed, _, _ = valuation.valuations.itertuples()
-    assert (expiring.delta, expiring.gamma, expiring.vega, expiring.theta) == pytest.approx(
-        (1e6 * discount, 0, 0, -1e5 * discount)
-    )
+    assert (expiring.delta, expiring.gamma, expiring.vega, expiring.theta) == pytest.approx((1e6 * discount, 0, 0, 0))
     assert (deep.delta, deep.gamma, deep.vega, deep.theta) == pytest.approx((1e6 * discount, 0, 0, 0), abs=1e-3)
     assert (fixed.delta, fixed.rho_usd) == (0, 0)
     assert (fixed.rho_cny, fixed.theta) == pytest.approx(
