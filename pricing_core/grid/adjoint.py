@@ -148,7 +148,7 @@ def differentiate(
     by_state, signs, strikes = np.zeros((by_knot.shape[2], LANES)), np.zeros(LANES), np.zeros(LANES)
     for block in range(len(by_knot)):
         start = oldest = block * LANES
-        roll_back_block(lattice, options, exercise, start, work, changes, exercised)
+        roll_back_block(lattice, options, exercise, start, (0, len(lattice.stages)), work, changes, exercised)
         for lane in range(min(LANES, count - start)):
             signs[lane], strikes[lane] = options.sign[start + lane], options.strike[start + lane]
         for node in range(len(weights)):

@@ -12,6 +12,7 @@ from schemas.arrays import Bools, Floats, Ints, Singles
 
 Masks = NDArray[np.uint16]
 
+_STEPS_AT_ONCE = 24
 _NEVER = -1e300  # the exercise value outside a window
 SLOPE, LEVEL = range(2)  # of the exercise value in X
 
@@ -110,10 +111,11 @@ def _to_earlier_mesh(lattice: Lattice, stage: int, values: Floats, spare: Floats
 @subroutine
 def last_step(lattice: Lattice, options: Options, start: int) -> int:
     """The step that ends at the last expiry of the options from `start`."""
-    step = len(lattice.stages) - 1
-    while lattice.times[step + 1] > options.expiry_day[min(start + LANES, len(options.sign)) - 1]:
-        step -= 1
-    return step
+    expiry, low, high = options.expiry_day[min(start + LANES, len(options.sign)) - 1], 0, len(lattice.stages)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if lattice.times[middle] < expiry else (low, middle)
+    return low
 
 
 @subroutine
@@ -122,24 +124,27 @@ def roll_back_block(
     options: Options,
     exercise: Exercise,
     start: int,
+    steps: tuple[int, int],
     work: tuple[Floats, Floats, Floats],
     changes: Singles,
     exercised: Masks,
 ) -> None:
-    """Leave in work[0] today's values, by node and lane, of holding the options from `start`, which rise by expiry.
+    """Take the values of holding the options from `start`, which rise by expiry, back over a range of steps.
 
+    They are in work[0], by node and lane, and start at zero if the range holds the last expiry.
     Unless they are empty, `changes` gets what each step adds to the values, and `exercised` the lanes that exercise at
     its end. Both are as narrow as can be: at full width they would not stay in the cache.
     """
     values, spare, lines = work
     taping, nodes = len(changes) > 0, lattice.nodes
-    for node in range(len(values)):
+    top, newest = last_step(lattice, options, start), min(start + LANES, len(options.sign)) - 1
+    for node in range(len(values) if steps[0] <= top < steps[1] else 0):
         store(values, node, 0.0)
+    while newest >= start and options.expiry_day[newest] > lattice.times[min(top + 1, steps[1])]:
+        newest -= 1
     store(lines, SLOPE, 0.0)
     store(lines, LEVEL, _NEVER)
-    newest = min(start + LANES, len(options.sign)) - 1
-    top = last_step(lattice, options, start)
-    for step in range(top, -1, -1):
+    for step in range(min(top, steps[1] - 1), steps[0] - 1, -1):
         stage, day = lattice.stages[step], whole_day(lattice.times[step + 1])
         size = lattice.sizes[stage]
         if step < top and stage != lattice.stages[step + 1]:
@@ -165,10 +170,19 @@ def roll_back_block(
 def holding_values(
     lattice: Lattice, options: Options, exercise: Exercise, work: tuple[Floats, Floats, Floats]
 ) -> Floats:
-    """Each option's value if it is not exercised today. The options rise by expiry."""
+    """Each option's value if it is not exercised today. The options rise by expiry.
+
+    work[0] holds several blocks, which all take a few steps in turn: those steps' operators then stay in the cache.
+    """
+    blocks, spare, lines = work
     result, no_tape = np.empty(len(options.sign)), (np.empty((0, 0, LANES), np.float32), np.empty((0, 0), np.uint16))
-    for start in range(0, len(result), LANES):
-        roll_back_block(lattice, options, exercise, start, work, *no_tape)
-        for lane in range(min(LANES, len(result) - start)):
-            result[start + lane] = work[0][lattice.sizes[0] // 2, lane]
+    for first in range(0, len(result), len(blocks) * LANES):
+        end = min(first + len(blocks) * LANES, len(result))
+        for high in range(len(lattice.stages), 0, -_STEPS_AT_ONCE):
+            steps = max(high - _STEPS_AT_ONCE, 0), high
+            for start in range(first, end, LANES):
+                values = blocks[(start - first) // LANES]
+                roll_back_block(lattice, options, exercise, start, steps, (values, spare, lines), *no_tape)
+        for deal in range(first, end):
+            result[deal] = blocks[(deal - first) // LANES, lattice.sizes[0] // 2, deal % LANES]
     return result

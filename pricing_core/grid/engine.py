@@ -15,6 +15,8 @@ from schemas.arrays import Floats, Ints
 from schemas.settings import Settings
 from schemas.surface import Surface
 
+_BLOCKS_AT_ONCE = 16
+
 
 class Derivatives(NamedTuple):
     """Of the value of holding each option past today."""
@@ -62,7 +64,7 @@ def terms_of_quotes(quotes: Quotes) -> tuple[Options, Exercise]:
 def values_on(lattice: Lattice, options: Options, exercise: Exercise) -> Floats:
     """The value of holding each option past today."""
     by_expiry, restore = _by_expiry(options)
-    return holding_values(lattice, by_expiry, exercise, _workspace(lattice))[restore]
+    return holding_values(lattice, by_expiry, exercise, _workspace(lattice, _BLOCKS_AT_ONCE))[restore]
 
 
 def derivatives_on(
@@ -98,6 +100,6 @@ def _by_expiry(options: Options) -> tuple[Options, Ints]:
     return Options._make(column[order] for column in options), np.argsort(order)
 
 
-def _workspace(lattice: Lattice) -> tuple[Floats, Floats, Floats]:
+def _workspace(lattice: Lattice, *blocks: int) -> tuple[Floats, Floats, Floats]:
     width = lattice.nodes.shape[1]
-    return aligned_zeros((width, LANES)), aligned_zeros((width, LANES)), aligned_zeros((2, LANES))
+    return aligned_zeros((*blocks, width, LANES)), aligned_zeros((width, LANES)), aligned_zeros((2, LANES))

@@ -39,7 +39,7 @@ _NEGLIGIBLE = 1e-3  # of a typical direction's length
 class Tangents(NamedTuple):
     """The directions are those of `lines`, then ln c0, then the drift."""
 
-    lines: Singles  # the change of Scheme.lines
+    lines: Singles  # the change of Scheme.lines, in the order of use: by group of directions, step and direction
     drift: Singles  # by day: the change of the log of its forward
     tape: Singles
     slopes: Singles  # by deal and path: dg / d(mean) where it pays, else 0
@@ -61,19 +61,22 @@ def summed_derivatives(
     knot_changes = basis.T.reshape(-1, *surface.vols.shape) * surface.vols
     knots, weights = time_knots(surface, (on.times[1:] + on.times[:-1]) / 2)
     rows = (1 - weights[:, None]) * knot_changes[:, knots] + weights[:, None] * knot_changes[:, knots + 1]
-    lines, days = singles(*rows.shape[:2], 2, LANES), len(on.payoffs.rates)
-    lines[:] = np.einsum("dsk,skpl->dspl", rows, line_responses(surface, on.times))
+    count, days = len(rows), len(on.payoffs.rates)
+    groups = np.pad(rows, ((0, -count % _AT_ONCE), (0, 0), (0, 0))).reshape(-1, _AT_ONCE, *rows.shape[1:])
+    lines = singles(len(groups), len(knots), _AT_ONCE, 2 * LANES)
+    with one_blas_thread():
+        lines[:] = groups.swapaxes(1, 2) @ line_responses(surface, on.times).reshape(len(knots), -1, 2 * LANES)
     drift = (market.spot_days(np.arange(days)) - market.spot_day).astype(np.float32)
     tape, slopes = singles(len(knots), 6, BLOCK), singles(len(deals), BLOCK)
     changes, tables = singles(_AT_ONCE, BLOCK), singles(_AT_ONCE, on.sums.row_count, BLOCK)
-    totals = np.zeros((len(lines) + 2, len(deals)))
+    totals = np.zeros((len(deals), count + 2))
     for scramble in scrambles:
-        tangents = Tangents(lines, drift, tape, slopes, changes, tables, growths=singles(len(totals), days, LANES))
+        tangents = Tangents(lines, drift, tape, slopes, changes, tables, growths=singles(count + 2, days, LANES))
         points, work = on.points(scramble), on.new_work()
         totals += _means(on.bridge, points, on.scheme, on.payoffs, on.sums, on.blocks, work, tangents)
     with one_blas_thread():
-        along = totals[:-1].T @ np.vstack([mixes, directions[-1]])
-    derivatives: Floats = (np.column_stack([along, totals[-1]]) * on.discounts[:, None])[on.restore]
+        along = totals[:, :-1] @ np.vstack([mixes, directions[-1]])
+    derivatives: Floats = (np.column_stack([along, totals[:, -1]]) * on.discounts[:, None])[on.restore]
     return derivatives
 
 
@@ -124,16 +127,18 @@ def _write_slopes(payoffs: Payoffs, sums: Sums, work: Work, slopes: Singles) -> 
 def _write_changes(bridge: Bridge, payoffs: Payoffs, tangents: Tangents, first: int, count: int) -> None:
     """Fill a table for each of so many directions from `first`, with the changes of the rates and their logs."""
     tape, lines, changes = tangents.tape, tangents.lines, tangents.changes
+    group, c0_direction = first // _AT_ONCE, len(tangents.growths) - 2
     for slot in range(count):
         store(changes, slot, splat_paths(np.float32(0)))
     for step in range(len(tape)):
-        day, segment = bridge.day_ends[step], truncate(load_paths(tape, (step, SEGMENT)))
+        day = bridge.day_ends[step]
         for slot in range(count):
             direction, change = first + slot, load_paths(tape, (step, KEPT)) * load_paths(changes, slot)
-            if direction < len(lines):
-                change += load_paths(tape, (step, BY_START)) * pick(load(lines, (direction, step, 0)), segment)
-                change += load_paths(tape, (step, BY_RISE)) * pick(load(lines, (direction, step, 1)), segment)
-            elif direction == len(lines):
+            if direction < c0_direction:
+                segment = truncate(load_paths(tape, (step, SEGMENT)))  # hoisted, LLVM would pick lane by lane
+                change += load_paths(tape, (step, BY_START)) * pick(load(lines, (group, step, slot, 0)), segment)
+                change += load_paths(tape, (step, BY_RISE)) * pick(load(lines, (group, step, slot, LANES)), segment)
+            elif direction == c0_direction:
                 change += load_paths(tape, (step, BY_C0))
             else:
                 change = splat_paths(tangents.drift[day])
@@ -157,7 +162,7 @@ def _add_responses(payoffs: Payoffs, sums: Sums, tangents: Tangents, first: int,
                 response = by_sum * sum_of(sums, deal, tables[slot])
                 if final != 0:
                     response += where_positive(slopes, final, 0.0) * load_paths(tables[slot], payoffs.final_rows[deal])
-                totals[first + slot, deal] += quick_total(response)
+                totals[deal, np.uint64(first + slot)] += quick_total(response)
 
 
 @kernel
@@ -171,19 +176,20 @@ def _means(
     work: Work,
     tangents: Tangents,
 ) -> Floats:
-    totals, paths = np.zeros((len(tangents.lines) + 2, len(work.counts))), blocks * BLOCK
+    directions, paths = len(tangents.growths), blocks * BLOCK
+    totals = np.zeros((len(work.counts), directions))
     for block in range(blocks):
         write_shocks(bridge, points, block, work.stack, work.shocks)
         _record(bridge, scheme, payoffs, work, tangents.tape)
         _write_slopes(payoffs, sums, work, tangents.slopes)
-        for first in range(0, len(totals), _AT_ONCE):
-            count = min(_AT_ONCE, len(totals) - first)
+        for first in range(0, directions, _AT_ONCE):
+            count = min(_AT_ONCE, directions - first)
             _write_changes(bridge, payoffs, tangents, first, count)
             _add_responses(payoffs, sums, tangents, first, count, totals)
     effects = np.zeros(len(work.counts))
-    for direction in range(len(totals) - 1):  # lambda moves too, to keep the mean of X at 1
+    for direction in range(directions - 1):  # lambda moves too, to keep the mean of X at 1
         write_mean_effects(payoffs, sums, tangents.growths[direction], work.table, effects)
         for deal in range(len(effects)):
-            totals[direction, deal] -= total(load(work.counts, deal)) / paths * effects[deal]
+            totals[deal, direction] -= total(load(work.counts, deal)) / paths * effects[deal]
     means: Floats = totals / paths
     return means

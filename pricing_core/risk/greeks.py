@@ -40,9 +40,9 @@ BY_SPOT, BY_SPOT_TWICE, BY_DRIFT, PAID_DAYS, BY_SURFACE = range(5)
 
 # Finer than the pricing lattice in the first days, where an exercise boundary between nodes makes gamma ripple.
 _GAMMA = Resolution((80, 80, 80, 80, 80, 80, 80, 80, 88), (32, 32, 32, 32, 64, 64, 64, 128), day_steps=1)
-_VANILLA_PASSES = 10  # what a vanilla's figures cost, in PVs
+_VANILLA_PASSES = 18  # what a vanilla's figures cost, in PVs
 _TANGENT_DEALS = 6000  # at once, to stay in the cache
-_TANGENT_DAY, _TANGENT_DEAL = 7e-10, 1.5e-10  # rough seconds, for each path and direction
+_TANGENT_DAY, _TANGENT_DEAL = 2e-10, 1.5e-10  # rough seconds, for each path and direction
 _BUMP = 0.12  # of spot, in the deviations over which a deal's gamma changes
 
 
@@ -143,7 +143,7 @@ def _tangent_job(model: Model, deals: Asians, directions: Floats) -> Job[Floats]
         count = max(model.settings.scrambles // min(max(horizon // 192, 1), 4), 1)
         run = partial(summed_derivatives, model.market, surface_of(model), deals.take(rows), model.settings.seed)
         seconds = paths_of(horizon) * directions.shape[1] * (horizon * _TANGENT_DAY + len(rows) * _TANGENT_DEAL)
-        for scrambles in scramble_ranges(range(count), seconds, fewest=1):
+        for scrambles in scramble_ranges(range(count), seconds, fewest=2):
             places.append((rows, count))
             pieces.append(Piece("Monte Carlo", seconds * len(scrambles), partial(run, scrambles, directions)))
 
