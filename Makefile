@@ -13,7 +13,7 @@ demo: install
 	$(BIN)/fxlv demo
 
 test: $(VENV)/.installed-dev install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

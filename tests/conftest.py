@@ -15,6 +15,14 @@ pytest_plugins = ["tests.support.postgres", "tests.support.prefect_server"]
 OUTSIDE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`make test` runs two processes. One has every test of the Prefect server, and the other shares calibrations."""
+    for item in items:
+        with_prefect = "prefect_server" in item.fixturenames or item.path.parent.name == "pipeline"
+        item.add_marker(pytest.mark.xdist_group("prefect" if with_prefect else "plain"))
+
+
 def _outside(name):
     folder = OUTSIDE_DATA / name
     if not folder.is_dir():
