@@ -21,6 +21,7 @@ from pricing_core import standard
 from pricing_core.contracts import Vanillas
 from pricing_core.model import calibrate
 from pricing_core.resolve import resolve_book
+from pricing_core.surface import local_vols, state_scales
 from schemas.market import PIP, Fixings
 from schemas.settings import Settings
 from storage.inbox import read_book
@@ -69,14 +70,29 @@ def americans(model, process, folder):
             break
 
 
-def on_pillars(process, dates):
-    """With curves through these dates alone. The Asian engine samples the drift once a fixing, so it must be flat."""
+def stepwise(process, model, days):
+    """The process with its drift and variance averaged from each of these days to the next.
+
+    The Asian engine samples both once a fixing. On the process itself it would be tens of pips off.
+    """
+    market, surface, today = model.market, standard.surface_of(model), process.riskFreeRate().referenceDate()
+    dates, day_count = [today + day for day in days.tolist()], process.riskFreeRate().dayCounter()
     curves = (
-        ql.YieldTermStructureHandle(ql.DiscountCurve(dates, [curve.discount(day) for day in dates], curve.dayCounter()))
+        ql.YieldTermStructureHandle(ql.DiscountCurve(dates, [curve.discount(day) for day in dates], day_count))
         for curve in (process.dividendYield(), process.riskFreeRate())
     )
-    vols = process.blackVolatility(), process.localVolatility()
-    return ql.GeneralizedBlackScholesProcess(process.stateVariable(), *curves, *vols)
+    log_x = np.outer(state_scales(surface, days), np.linspace(-4.5, 4.5, 181))
+    inner = days[:, None] + np.diff(days, append=days[-1] + 7)[:, None] * (np.arange(14) + 0.5) / 14
+    variances = [
+        np.mean([local_vols(surface, day, x) ** 2 for day in step], axis=0)
+        for step, x in zip(inner, log_x, strict=True)
+    ]
+    strikes, vols = np.exp(log_x) * market.expected_rates(days)[:, None], ql.Matrix(np.sqrt(variances).T.tolist())
+    local = ql.FixedLocalVolSurface(today, (days / surface.days_per_year).tolist(), strikes.tolist(), vols, day_count)
+    local.enableExtrapolation()
+    return ql.GeneralizedBlackScholesProcess(
+        process.stateVariable(), *curves, process.blackVolatility(), ql.LocalVolTermStructureHandle(local)
+    )
 
 
 def asians(model, process, folder):
@@ -88,6 +104,7 @@ def asians(model, process, folder):
         resolve_book(read_book(path), market, Fixings()).asians.deals,
         ql.Date.from_date(market.valuation_date),
     )
+    stepping = stepwise(process, model, np.unique(deals.fixing_days).astype(np.int64))
     started, values = time.process_time(), []
     for row in range(ASIAN_SAMPLE):
         days = deals.fixing_days[deals.offsets[row] : deals.offsets[row + 1]].tolist()
@@ -97,7 +114,6 @@ def asians(model, process, folder):
         option = ql.DiscreteAveragingAsianOption(
             ql.Average.Arithmetic, past * market.spot, past, dates, payoff, exercise
         )
-        stepping = on_pillars(process, [today, *sorted({*dates, exercise.lastDate()})])
         option.setPricingEngine(ql.MCDiscreteArithmeticAPEngine(stepping, "ld", True, requiredSamples=2**15 - 1))
         values.append(option.NPV() * market.discounts.at(market.spot_day) / PIP)
     seconds = (time.process_time() - started) / ASIAN_SAMPLE
