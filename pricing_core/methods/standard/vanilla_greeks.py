@@ -1,16 +1,21 @@
-"""The Greeks of an American or a European: gamma by bumps of spot, and the rest from the lattice's adjoint."""
+"""The Greeks of Americans and Europeans: gamma by bumps of spot, and the rest by the lattice's adjoint or tangent."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pricing_core.market.black import implied_deviation, normal_cdf
 from pricing_core.market.rate_buckets import rate_buckets
 from pricing_core.methods.model import CalibratedModel, Greeks
-from pricing_core.methods.option_terms import OptionTerms, early_exercise, exercise_today, option_terms
-from pricing_core.methods.standard.pde.adjoint import Adjoints
-from pricing_core.methods.standard.pde.engine import continuation_adjoints
-from pricing_core.methods.standard.pde.lattice import Lattice
+from pricing_core.methods.option_terms import EarlyExercise, OptionTerms, early_exercise, exercise_today, option_terms
+from pricing_core.methods.standard.pde.engine import (
+    continuation_adjoints,
+    european_cash_legs,
+    european_tangents,
+    european_values,
+)
+from pricing_core.methods.standard.pde.lattice import Coefficients, Lattice
 from pricing_core.methods.standard.pde.time_grid import Resolution
 from pricing_core.methods.standard.pricing import continuation_ladder, lattice_for, vanilla_groups, vanilla_ladder
 from pricing_core.methods.standard.surface_moves import SurfaceMoves, derivatives_from, spot_bumps, surface_moves
@@ -23,6 +28,17 @@ from schemas.arrays import Bools, Floats
 _FINE = Resolution((80, 80, 80, 80, 80, 80, 80, 80, 88), (32, 32, 32, 32, 64, 64, 64, 128), daily=True)
 _NARROW_DAYS = 40  # a bump as narrow as X's spread over fewer days than this takes the finer lattice
 _PASSES = 7  # what a deal's Greeks cost, in PVs
+
+
+class _Held(NamedTuple):
+    """The value of holding each deal past today, and its legs, as in `pde.adjoint.Adjoints` but with the deal first."""
+
+    value: Floats
+    final_value: Floats
+    final_cash: Floats
+    early_asset: Floats  # (deals, columns of the weights)
+    early_cash: Floats
+    by_move: Floats  # (deals, directions of `SurfaceMoves`)
 
 
 def vanilla_greeks(model: CalibratedModel, deals: Vanillas, spot_factors: Floats) -> Deferred[Greeks]:
@@ -42,15 +58,11 @@ def _item(model: CalibratedModel, moves: SurfaceMoves, deals: Vanillas) -> Greek
     forward_shifts, discount_shifts = buckets.forward_shifts(settle_days), buckets.discount_shifts(settle_days)
     weights = np.column_stack([np.ones(len(settle_days)), settle_days, forward_shifts, discount_shifts])
     options = option_terms(market, deals)
-    held = continuation_adjoints(lattice, coefficients, options, early_exercise(market, last_day), weights)
-    if len(europeans := np.flatnonzero(deals.first_day >= deals.expiry_day)):  # to the last bit as without risk
-        unmoved = np.ones((len(europeans), 1))
-        held.value[europeans] = continuation_ladder(model, lattice, deals.take(europeans), unmoved)[:, 0]
-    with one_blas_thread():
-        by_move = np.tensordot(held.by_log_vol, moves.log_vols[: len(held.by_log_vol)], axes=([0, 1], [0, 1]))
+    europeans = np.flatnonzero(deals.first_day >= deals.expiry_day)
+    held = _held(lattice, coefficients, options, early_exercise(market, last_day), weights, moves)
 
     # Spot and the forwards act on the foreign legs alone, and discounting on both.
-    assets, cash = (deals.sign * held.early_asset).T, (deals.sign * deals.strike * held.early_cash).T
+    assets, cash = deals.sign[:, None] * held.early_asset, (deals.sign * deals.strike)[:, None] * held.early_cash
     final_asset = held.final_value + held.final_cash
     by_spot = assets[:, 0] + final_asset
     along_forwards, along_discounts = np.split(assets[:, 2:], 2, axis=1)
@@ -68,12 +80,39 @@ def _item(model: CalibratedModel, moves: SurfaceMoves, deals: Vanillas) -> Greek
         by_spot_twice=gammas,
         by_forward=is_held[:, None] * by_forward,
         by_discount=np.where(is_held[:, None], by_discount, payoffs[:, None] * discount_shifts[0]),
-        by_move=is_held[:, None] * by_move,
+        by_move=is_held[:, None] * held.by_move,
         shares=buckets.shares(deals.delivery_day),
     )
     derivatives.by_spot_at_fixed_vols[europeans] = _black_deltas(options.take(europeans), held.value[europeans])
     values = np.maximum(held.value, payoffs)
     return Greeks(Prices.exact(values), np.zeros((len(deals), 0)), derivatives, values)
+
+
+def _held(
+    lattice: Lattice,
+    coefficients: Coefficients,
+    options: OptionTerms,
+    exercise: EarlyExercise,
+    weights: Floats,
+    moves: SurfaceMoves,
+) -> _Held:
+    """An American takes an adjoint pass of its own, and all Europeans share one tangent pass."""
+    count = len(options.sign)
+    legs = (*np.zeros((3, count)), *np.zeros((2, count, weights.shape[1])))
+    held = _Held._make([*legs, np.zeros((count, moves.log_vols.shape[2]))])
+    is_european = options.first_day >= options.expiry_day
+    if len(rows := np.flatnonzero(is_european)):
+        europeans = options.take(rows)
+        held.value[rows] = held.final_value[rows] = european_values(lattice, europeans)
+        held.final_cash[rows] = european_cash_legs(lattice, europeans, held.value[rows])
+        held.by_move[rows] = european_tangents(lattice, coefficients, europeans, moves.log_vols)
+    if len(rows := np.flatnonzero(~is_european)):
+        *adjoints, by_log_vol = continuation_adjoints(lattice, coefficients, options.take(rows), exercise, weights)
+        for field, adjoint in zip(legs, adjoints, strict=True):
+            field[rows] = adjoint.T
+        with one_blas_thread():
+            held.by_move[rows] = np.tensordot(by_log_vol, moves.log_vols[: len(by_log_vol)], axes=([0, 1], [0, 1]))
+    return held
 
 
 def _black_deltas(options: OptionTerms, values: Floats) -> Floats:
@@ -83,15 +122,13 @@ def _black_deltas(options: OptionTerms, values: Floats) -> Floats:
     return options.size * options.sign * normal_cdf(options.sign * d1)
 
 
-def _spot_curvatures(
-    model: CalibratedModel, lattice: Lattice, deals: Vanillas, held: Adjoints, wanted: Bools
-) -> Floats:
+def _spot_curvatures(model: CalibratedModel, lattice: Lattice, deals: Vanillas, held: _Held, wanted: Bools) -> Floats:
     """S^2 d2V/dS2 of the `wanted` deals, by central differences.
 
     The mesh asks for a wide bump, and gamma near an exercise boundary for a narrow one. So the bump follows the share
     of its life for which a deal is expected to be held.
     """
-    days_saved = (deals.expiry_day + model.market.spot_day) * held.early_cash[0] - held.early_cash[1]
+    days_saved = (deals.expiry_day + model.market.spot_day) * held.early_cash[:, 0] - held.early_cash[:, 1]
     life = np.clip(1 - days_saved / deals.expiry_day, 0, 1)
     days = np.maximum(deals.expiry_day * life**2, 1)
     bumps = spot_bumps(model.market, days)

@@ -21,7 +21,7 @@ from pricing_core.runtime.jit import kernel, subroutine
 from pricing_core.runtime.simd import LANES, keep_lanes, load, narrow, splat, store, widen
 from schemas.arrays import Floats, Ints, Singles
 
-_STRIKE_BUMP = 1e-7  # relative, for the slope of a smoothed payoff in its strike
+STRIKE_BUMP = 1e-7  # relative, for the slope of a smoothed payoff in its strike
 
 # At a Gauss point: the state knot below it, and -d(1 / sigma^2) / d ln vol at that knot and at the one above.
 _VOL_EFFECT = np.dtype([("knot", np.int32), ("lower", np.float32), ("upper", np.float32)])
@@ -126,13 +126,13 @@ def _take_expired(
     write_payoff(lattice.meshes, stage, options.sign[option], options.moneyness[option], work.payoff)
     for node in range(lattice.meshes.sizes[stage]):
         value += work.values[node, lane] * work.payoff[node]
-    higher = options.moneyness[option] * (1 + _STRIKE_BUMP)
+    higher = options.moneyness[option] * (1 + STRIKE_BUMP)
     write_payoff(lattice.meshes, stage, options.sign[option], higher, work.payoff)
     for node in range(lattice.meshes.sizes[stage]):
         bumped += work.values[node, lane] * work.payoff[node]
         work.values[node, lane] = 0.0
     out.final_value[option] = options.size[option] * value
-    out.final_cash[option] = options.size[option] * (value - bumped) / _STRIKE_BUMP
+    out.final_cash[option] = options.size[option] * (value - bumped) / STRIKE_BUMP
 
 
 @subroutine

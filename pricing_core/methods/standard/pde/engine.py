@@ -3,9 +3,17 @@
 import numpy as np
 
 from pricing_core.methods.option_terms import EarlyExercise, OptionTerms
-from pricing_core.methods.standard.pde.adjoint import Adjoints, AdjointWorkspace, differentiate, vol_effects
+from pricing_core.methods.standard.pde.adjoint import (
+    STRIKE_BUMP,
+    Adjoints,
+    AdjointWorkspace,
+    differentiate,
+    vol_effects,
+)
 from pricing_core.methods.standard.pde.backward import new_rollback_workspace, new_tape, roll_back
+from pricing_core.methods.standard.pde.forward import european_prices
 from pricing_core.methods.standard.pde.lattice import Coefficients, Lattice
+from pricing_core.methods.standard.pde.tangent import carry_tangents, new_tangent_workspace
 from pricing_core.runtime.simd import LANES, aligned_zeros
 from schemas.arrays import Floats, Ints
 
@@ -18,6 +26,32 @@ def continuation_values(lattice: Lattice, options: OptionTerms, exercise: EarlyE
         lattice, options.take(order), exercise, (0, len(order)), new_rollback_workspace(lattice), new_tape(0, 0), values
     )
     return values[np.argsort(order)]
+
+
+def european_values(lattice: Lattice, options: OptionTerms) -> Floats:
+    """(options,): the value of each payoff at expiry, all from one forward solve."""
+    order = _by_expiry(options)
+    rising = options.take(order)
+    return options.size * european_prices(lattice, rising.expiry_day, rising.sign, rising.moneyness)[np.argsort(order)]
+
+
+def european_cash_legs(lattice: Lattice, options: OptionTerms, values: Floats) -> Floats:
+    """(options,): -strike x d value / d strike, given the `european_values`."""
+    higher = options._replace(moneyness=options.moneyness * (1 + STRIKE_BUMP))
+    return (values - european_values(lattice, higher)) / STRIKE_BUMP
+
+
+def european_tangents(lattice: Lattice, coefficients: Coefficients, options: OptionTerms, log_vols: Floats) -> Floats:
+    """(options, moves): the derivatives of `european_values` along changes of ln vol, by piece, state and move."""
+    order = _by_expiry(options)
+    moves = log_vols.shape[2]
+    blocks = -(-moves // LANES)
+    padded = aligned_zeros((*log_vols.shape[:2], blocks * LANES))
+    padded[..., :moves] = log_vols
+    out = np.empty((len(order), blocks * LANES))
+    work = new_tangent_workspace(lattice, blocks)
+    carry_tangents(lattice, vol_effects(lattice, coefficients), padded, options.take(order), work, out)
+    return out[np.argsort(order), :moves]
 
 
 def continuation_adjoints(

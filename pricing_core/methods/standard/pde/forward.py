@@ -16,7 +16,7 @@ from pricing_core.runtime.jit import kernel, subroutine
 from pricing_core.runtime.simd import LANES, Vector, load, loader, store
 from schemas.arrays import Floats, Ints
 
-_load_first_lane = loader(1)
+load_first_lane = loader(1)
 
 
 @subroutine
@@ -75,7 +75,7 @@ def european_prices(lattice: Lattice, days: Ints, signs: Floats, moneyness: Floa
         stage = lattice.stages[step]
         if step > 0 and stage != lattice.stages[step - 1]:
             to_next_mesh(lattice, stage - 1, probabilities, spare)
-        step_forward(lattice, step, probabilities, spare, _load_first_lane)
+        step_forward(lattice, step, probabilities, spare, load_first_lane)
         while option < len(days) and days[option] == lattice.end_days[step]:
             write_payoff(lattice.meshes, stage, signs[option], moneyness[option], payoff)
             for node in range(lattice.meshes.sizes[stage]):

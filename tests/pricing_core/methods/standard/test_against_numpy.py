@@ -16,8 +16,13 @@ from pricing_core.methods.standard.monte_carlo.moments import step_coefficients
 from pricing_core.methods.standard.monte_carlo.normals import new_scramble
 from pricing_core.methods.standard.monte_carlo.payoffs import mean_payoffs
 from pricing_core.methods.standard.monte_carlo.steps import TICKS
-from pricing_core.methods.standard.pde.engine import continuation_adjoints, continuation_values
-from pricing_core.methods.standard.pde.forward import european_prices
+from pricing_core.methods.standard.pde.engine import (
+    continuation_adjoints,
+    continuation_values,
+    european_cash_legs,
+    european_tangents,
+    european_values,
+)
 from pricing_core.methods.standard.pde.lattice import PRICING, build_lattice, factorise
 from pricing_core.methods.standard.pde.time_grid import build_time_grid
 from schemas.pairs import USDCNY
@@ -60,12 +65,35 @@ def test_the_grid_matches_its_numpy_version(fitted):
     assert values == pytest.approx(expected, abs=0.005 * USDCNY.pip)
 
 
-def test_forward_induction_gives_the_backward_value(fitted):
+def some_europeans(market):
+    """Not in the order of their expiries, which lie in several stages. One strike is out of the mesh's reach."""
+    days, strikes = np.array([EXPIRY, 1, 40, 9, 40]), np.array([7.0, 7.06, 7.2, 7.0, 3.0])
+    return option_terms(market, vanillas(market, [1, -1, 1, -1, 1], strikes, days, days))
+
+
+def test_forward_induction_gives_the_backward_value_and_its_legs(fitted):
     market, surface, clock = fitted
-    european, (lattice, _) = some_vanillas(market).take(np.array([2])), build_lattice(surface, clock, EXPIRY, PRICING)
-    terms = option_terms(market, european)
-    forward = terms.size * european_prices(lattice, terms.expiry_day, terms.sign, terms.moneyness)
-    assert forward == pytest.approx(continuation_values(lattice, terms, early_exercise(market, EXPIRY)), rel=1e-11)
+    lattice, coefficients = build_lattice(surface, clock, EXPIRY, PRICING)
+    options, exercise = some_europeans(market), early_exercise(market, EXPIRY)
+    backward = continuation_adjoints(lattice, coefficients, options, exercise, np.ones((EXPIRY + 1, 1)))
+    values = european_values(lattice, options)
+    assert values == pytest.approx(backward.value, rel=1e-11)
+    assert european_cash_legs(lattice, options, values) == pytest.approx(backward.final_cash, rel=1e-6)
+
+
+def test_the_tangent_is_the_derivative_of_the_rollback(fitted):
+    market, surface, clock = fitted
+    lattice, coefficients = build_lattice(surface, clock, EXPIRY, PRICING)
+    options, exercise = some_europeans(market), early_exercise(market, EXPIRY)
+    moves = np.random.default_rng(0).normal(1, 1, (len(clock.piece_ends), len(surface.states), 19))  # in two vectors
+    tangents = european_tangents(lattice, coefficients, options, moves)
+
+    def moved(log_vols):
+        factorise(lattice, coefficients._replace(vols=coefficients.vols * np.exp(log_vols[coefficients.pieces])))
+        return continuation_values(lattice, options, exercise)
+
+    expected = [(moved(1e-5 * move) - moved(-1e-5 * move)) / 2e-5 for move in np.moveaxis(moves, 2, 0)]
+    assert tangents == pytest.approx(np.column_stack(expected), rel=1e-5, abs=1e-8)
 
 
 def test_the_adjoint_is_the_derivative_of_the_rollback(fitted):
