@@ -20,8 +20,8 @@ import numpy as np
 
 from pricing_core.market.black import normal_quantile
 from pricing_core.methods.surface import PHI_TABLE, STATES, state_scales, vol_at, vol_rows
-from pricing_core.runtime.jit import kernel, subroutine
-from pricing_core.runtime.simd import LANES
+from pricing_core.runtime.jit import inlined, kernel, subroutine
+from pricing_core.runtime.simd import LANES, Vector, aligned_zeros, load, maximum, minimum, splat, square_root, store
 from schemas.arrays import Floats
 from schemas.surface import Surface
 
@@ -36,16 +36,16 @@ _SECOND_RANGE = (-0.25, 0.25)  # of c2 and c3 over the deviation: past these the
 _THIRD_RANGE = (-0.04, 0.1)
 
 
-class _Moments(NamedTuple):
-    """The moments of u. Each has the shape (steps, nodes)."""
+class _Steps(NamedTuple):
+    """The steps, which fill whole vectors: each takes a lane."""
 
-    second: Floats
-    third: Floats
-    fourth: Floats
+    deviations: Floats  # (steps, state knots): vol x sqrt(a substep's years)
+    scales: Floats  # (steps,): of the state, in the middle of the step. ln X at a node is this times `_mesh`
+    substep_scales: Floats  # (steps, substeps)
 
 
 class _Workspace(NamedTuple):
-    """Each has the shape (nodes,)."""
+    """Each field has the shape (nodes, lanes)."""
 
     nodes: Floats  # X
     variances: Floats  # a x the length of the substep
@@ -54,6 +54,9 @@ class _Workspace(NamedTuple):
     inverse_pivots: Floats
     halfway: Floats  # the moment in hand, in the middle of the substep
     second_halfway: Floats
+    second: Floats  # M_2
+    third: Floats
+    fourth: Floats
 
 
 def step_coefficients(surface: Surface, days: Floats) -> Floats:
@@ -61,36 +64,22 @@ def step_coefficients(surface: Surface, days: Floats) -> Floats:
 
     Step n runs from days[n] to days[n + 1]. The lanes after the last segment hold its end.
     """
-    samples = _coefficients(_true_moments(surface, days)).reshape(-1, POWERS, SEGMENTS, _SAMPLES)
+    steps = _steps(surface, days)
+    samples = np.empty((POWERS, SEGMENTS * _SAMPLES, len(steps.scales)))
+    work = _Workspace._make(aligned_zeros((len(_Workspace._fields), len(_mesh()), LANES)))
+    _write_samples(steps, _mesh(), PHI_TABLE, work, samples)
+    samples = samples.reshape(POWERS, SEGMENTS, _SAMPLES, -1)[..., : len(days) - 1]
     offsets = (np.arange(_SAMPLES) + 0.5) / _SAMPLES - 0.5
-    rises = np.einsum("spgn,n->spg", samples, offsets / (offsets**2).sum())
-    starts = np.einsum("spgn->spg", samples) / _SAMPLES - rises / 2
-    lines = np.zeros((len(samples), POWERS, 2, LANES))
+    rises = np.einsum("pgns,n->spg", samples, offsets / (offsets**2).sum())
+    starts = np.einsum("pgns->spg", samples) / _SAMPLES - rises / 2
+    lines = np.zeros((len(starts), POWERS, 2, LANES))
     lines[:, :, 0, :SEGMENTS] = starts
     lines[:, :, 0, SEGMENTS:] = (starts + rises)[..., -1:]
     lines[:, :, 1, :SEGMENTS] = rises
     return lines
 
 
-def _coefficients(moments: _Moments) -> Floats:
-    """(steps, POWERS, samples): Fleishman's equations for the cumulants, solved by iteration for a deviation of 1."""
-    deviation = np.sqrt(moments.second)
-    skew = moments.third / (moments.second * deviation)
-    kurtosis = moments.fourth / moments.second**2 - 3
-    first = np.ones_like(skew)
-    second = third = np.zeros_like(skew)
-    for _ in range(_ITERATIONS):
-        second = skew / (6 * first**2 + 8 * second**2 + 36 * first * third + 108 * third**2)
-        second = np.clip(second, *_SECOND_RANGE)
-        from_second = 48 * second**2 * (first**2 + second**2)
-        third = (kurtosis - from_second) / (first * (24 * first**2 + 216 * first * third + 576 * second**2))
-        third = np.clip(third, *_THIRD_RANGE)
-        first = np.sqrt(1 - 2 * second**2 - 6 * third**2)
-    return np.stack([first, second, third], axis=1) * deviation[:, None]
-
-
-def _true_moments(surface: Surface, days: Floats) -> _Moments:
-    """Solve for the moments of each step, at the samples of each segment."""
+def _steps(surface: Surface, days: Floats) -> _Steps:
     lengths = np.diff(days)
     # Days can differ in weight, so a step's variance comes from the mean of vol^2 over all of it.
     fine = np.union1d(days, np.arange(np.ceil(days[0]), days[-1]))
@@ -100,11 +89,8 @@ def _true_moments(surface: Surface, days: Floats) -> _Moments:
     substep_scales = state_scales(
         surface, days[:-1, None] + lengths[:, None] * (np.arange(_SUBSTEPS) + 0.5) / _SUBSTEPS
     )
-    log_nodes = np.outer(scales, _mesh())
-    moments = _Moments._make(np.zeros((3, *log_nodes.shape)))
-    _solve(log_nodes, deviations, substep_scales, PHI_TABLE, _Workspace._make(np.zeros((7, len(_mesh())))), moments)
-    inner = slice(len(_TAIL), -len(_TAIL))
-    return _Moments._make((each * np.exp(-order * log_nodes))[:, inner] for order, each in enumerate(moments, start=2))
+    rows = np.minimum(np.arange(-(-len(lengths) // LANES) * LANES), len(lengths) - 1)  # the last fills its vector
+    return _Steps(deviations[rows], scales[rows], substep_scales[rows])
 
 
 @cache
@@ -115,54 +101,96 @@ def _mesh() -> Floats:
 
 
 @kernel
-def _solve(
-    log_nodes: Floats, deviations: Floats, scales: Floats, phi_table: Floats, work: _Workspace, moments: _Moments
-) -> None:
-    """Fill `moments`. `deviations` is vol x sqrt(a substep's years), by step and knot, and `scales` by substep too."""
-    x = work.nodes
-    last = len(x) - 1
-    for step in range(len(log_nodes)):
-        for node in range(last + 1):
-            x[node] = np.exp(log_nodes[step, node])
+def _write_samples(steps: _Steps, mesh: Floats, phi_table: Floats, work: _Workspace, samples: Floats) -> None:
+    """Fill `samples`, of shape (POWERS, nodes but for the tails, steps), with c1, c2 and c3."""
+    for first in range(0, len(steps.scales), LANES):
+        for node in range(len(mesh)):
+            for lane in range(LANES):
+                work.nodes[node, lane] = np.exp(steps.scales[first + lane] * mesh[node])
+            store(work.second, node, 0.0)
+            store(work.third, node, 0.0)
+            store(work.fourth, node, 0.0)
         for substep in range(_SUBSTEPS - 1, -1, -1):
-            inverse_scale = 1 / scales[step, substep]
-            upper = 0.0
-            for node in range(last + 1):  # factorise 1 - a/4 d2/dx2, which is 1 at the two edges
-                variance = (vol_at(phi_table, deviations, step, log_nodes[step, node] * inverse_scale) * x[node]) ** 2
-                below = above = 0.0
-                if 0 < node < last:
-                    down = x[node] - x[node - 1]
-                    up = x[node + 1] - x[node]
-                    factor = variance / (2 * down * up * (down + up))
-                    below = factor * up
-                    above = factor * down
-                work.variances[node] = variance
-                work.inverse_pivots[node] = 1 / (1 + below + above + below * upper)
-                work.lowers[node] = -below * work.inverse_pivots[node]
-                work.uppers[node] = upper = -above * work.inverse_pivots[node]
-            _advance(2, step, work, moments.second)
-            _advance(3, step, work, moments.third)
-            _advance(4, step, work, moments.fourth)
+            for step in range(first, first + LANES):
+                stretch = steps.scales[step] / steps.substep_scales[step, substep]
+                for node in range(len(mesh)):
+                    deviation = vol_at(phi_table, steps.deviations, step, mesh[node] * stretch)
+                    work.variances[node, step - first] = (deviation * work.nodes[node, step - first]) ** 2
+            _factorise(work)
+            _advance(2, work, work.second)
+            _advance(3, work, work.third)
+            _advance(4, work, work.fourth)
+        for sample in range(samples.shape[1]):
+            _write_cubic(work, sample + len(_TAIL), samples, sample, first)
 
 
 @subroutine
-def _advance(order: int, step: int, work: _Workspace, moment: Floats) -> None:
+def _factorise(work: _Workspace) -> None:
+    """Factorise 1 - a/4 d2/dx2, which is 1 at the two edges."""
+    last = len(work.nodes) - 1
+    upper = splat(0.0)
+    for node in range(last + 1):
+        below = above = splat(0.0)
+        if 0 < node < last:
+            down = load(work.nodes, node) - load(work.nodes, node - 1)
+            up = load(work.nodes, node + 1) - load(work.nodes, node)
+            factor = load(work.variances, node) / (2 * down * up * (down + up))
+            below = factor * up
+            above = factor * down
+        inverse_pivot = 1 / (1 + below + above + below * upper)
+        upper = 0 - above * inverse_pivot
+        store(work.inverse_pivots, node, inverse_pivot)
+        store(work.lowers, node, 0 - below * inverse_pivot)
+        store(work.uppers, node, upper)
+
+
+@subroutine
+def _advance(order: int, work: _Workspace, moment: Floats) -> None:
     """One substep of one moment, by the implicit midpoint rule. `work.halfway` comes in as the moment before it."""
     last = len(work.nodes) - 1
-    eliminated = 0.0
-    before = work.halfway[0]
+    eliminated = splat(0.0)
+    before = load(work.halfway, 0)
     for node in range(last + 1):
-        source = 1.0
+        source = splat(1.0)
         if order > 2:
             after = min(node + 1, last)
-            slope = (work.halfway[after] - before) / (work.nodes[after] - work.nodes[max(node - 1, 0)])
-            source = order * slope + (6 * work.second_halfway[node] if order == 4 else 0.0)
-        before = work.halfway[node]
-        known = moment[step, node] + work.variances[node] * source / 2
-        work.halfway[node] = eliminated = known * work.inverse_pivots[node] - work.lowers[node] * eliminated
-    solved = 0.0
+            width = load(work.nodes, after) - load(work.nodes, max(node - 1, 0))
+            source = order * (load(work.halfway, after) - before) / width
+        if order == 4:
+            source += 6 * load(work.second_halfway, node)
+        before = load(work.halfway, node)
+        known = load(moment, node) + load(work.variances, node) * source / 2
+        eliminated = known * load(work.inverse_pivots, node) - load(work.lowers, node) * eliminated
+        store(work.halfway, node, eliminated)
+    solved = splat(0.0)
     for node in range(last, -1, -1):
-        work.halfway[node] = solved = work.halfway[node] - work.uppers[node] * solved
-        moment[step, node] = 2 * solved - moment[step, node]
+        solved = load(work.halfway, node) - load(work.uppers, node) * solved
+        store(work.halfway, node, solved)
+        store(moment, node, 2 * solved - load(moment, node))
         if order == 2:
-            work.second_halfway[node] = solved
+            store(work.second_halfway, node, solved)
+
+
+@subroutine
+def _write_cubic(work: _Workspace, node: int, samples: Floats, sample: int, first_step: int) -> None:
+    """Fleishman's equations for the cumulants at a node, solved by iteration for a deviation of 1."""
+    variance = load(work.second, node)
+    deviation = square_root(variance)
+    skew = load(work.third, node) / (variance * deviation)
+    kurtosis = load(work.fourth, node) / (variance * variance) - 3
+    c1, c2, c3 = splat(1.0), splat(0.0), splat(0.0)
+    for _ in range(_ITERATIONS):
+        c2 = _clipped(skew / (6 * c1 * c1 + 8 * c2 * c2 + 36 * c1 * c3 + 108 * c3 * c3), _SECOND_RANGE)
+        from_c2 = 48 * c2 * c2 * (c1 * c1 + c2 * c2)
+        c3 = _clipped((kurtosis - from_c2) / (c1 * (24 * c1 * c1 + 216 * c1 * c3 + 576 * c2 * c2)), _THIRD_RANGE)
+        c1 = square_root(1 - 2 * c2 * c2 - 6 * c3 * c3)
+    of_u = deviation / load(work.nodes, node)
+    store(samples, (0, sample, first_step), c1 * of_u)
+    store(samples, (1, sample, first_step), c2 * of_u)
+    store(samples, (2, sample, first_step), c3 * of_u)
+
+
+@inlined
+def _clipped(values: Vector, bounds: tuple[float, float]) -> Vector:
+    """NaN stays NaN."""
+    return minimum(bounds[1], maximum(bounds[0], values))

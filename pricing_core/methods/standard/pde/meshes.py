@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing_core.runtime.jit import kernel
 from schemas.arrays import Floats, Ints
 
 STENCIL = 4  # nodes of a cubic interpolation
@@ -54,38 +55,50 @@ def build_meshes(half_nodes: Ints, deviations: Floats, reaches: Floats) -> Meshe
     nodes = np.exp(cores * np.sinh(stretches * np.minimum(positions, 1))) + padding
     widths = np.diff(nodes)
     samples = (nodes[:, :-1, None] + widths[:, :, None] * _GAUSS_POINTS).reshape(len(nodes), -1)
-    return Meshes(2 * half_nodes + 1, nodes, 1 / widths, np.log(samples), _masses(nodes, widths))
+    return Meshes(2 * half_nodes + 1, nodes, 1 / widths, np.log(samples), _masses(nodes))
 
 
-def _masses(nodes: Floats, widths: Floats) -> Floats:
-    below = widths[:, :-1]
-    above = widths[:, 1:]
+@kernel
+def _masses(nodes: Floats) -> Floats:
     masses = np.zeros((*nodes.shape, 4, 3))
-    # Each Gauss point's distance from the node, and its weight: half its cell's width, times the hat function.
-    points = [
-        *(((share - 1) * below, share * below / 2) for share in _GAUSS_POINTS),
-        *((share * above, (1 - share) * above / 2) for share in _GAUSS_POINTS),
-    ]
-    for point, (distance, weight) in enumerate(points):
-        factor = 2 * weight / (nodes[:, 1:-1] + distance) ** 2
-        lower = factor * distance * (distance - above) / (below * (below + above))
-        upper = factor * distance * (distance + below) / (above * (below + above))
-        masses[:, 1:-1, point, 0] = lower
-        masses[:, 1:-1, point, 1] = factor - lower - upper
-        masses[:, 1:-1, point, 2] = upper
+    for stage in range(len(nodes)):
+        for node in range(1, nodes.shape[1] - 1):
+            below = nodes[stage, node] - nodes[stage, node - 1]
+            above = nodes[stage, node + 1] - nodes[stage, node]
+            for point in range(4):
+                # The Gauss point's distance from the node, and its weight: half its cell's width, times the hat.
+                share = _GAUSS_POINTS[point % 2]
+                distance = (share - 1) * below if point < 2 else share * above
+                weight = share * below / 2 if point < 2 else (1 - share) * above / 2
+                factor = 2 * weight / (nodes[stage, node] + distance) ** 2
+                lower = factor * distance * (distance - above) / (below * (below + above))
+                upper = factor * distance * (distance + below) / (above * (below + above))
+                masses[stage, node, point, 0] = lower
+                masses[stage, node, point, 1] = factor - lower - upper
+                masses[stage, node, point, 2] = upper
     return masses
 
 
 def interpolation(meshes: Meshes, stages: Ints, points: Floats) -> Interpolation:
     """Lagrange's cubic at each row of `points`, of shape (rows, points), on the mesh of that row's stage."""
-    cells = np.array(
-        [meshes.nodes[stage].searchsorted(row, "right") for stage, row in zip(stages, points, strict=True)]
-    )
-    first = np.clip(cells.reshape(points.shape).astype(np.int64) - 2, 0, meshes.sizes[stages, None] - STENCIL)
-    nodes = [meshes.nodes[stages[:, None], first + near] for near in range(STENCIL)]
-    weights = np.ones((*points.shape, STENCIL))
-    for near in range(STENCIL):
-        for other in range(STENCIL):
-            if other != near:
-                weights[..., near] *= (points - nodes[other]) / (nodes[near] - nodes[other])
-    return Interpolation(first, weights)
+    cubics = Interpolation(np.empty(points.shape, np.int64), np.ones((*points.shape, STENCIL)))
+    _write_cubics(meshes.nodes[stages], meshes.sizes[stages], np.ascontiguousarray(points), *cubics)
+    return cubics
+
+
+@kernel
+def _write_cubics(nodes: Floats, sizes: Ints, points: Floats, firsts: Ints, weights: Floats) -> None:
+    for row in range(len(points)):
+        first = 0
+        for column in range(points.shape[1]):
+            point = points[row, column]
+            while first > 0 and point < nodes[row, first + 1]:  # points mostly rise, so search from the last one's
+                first -= 1
+            while first < sizes[row] - STENCIL and point >= nodes[row, first + 2]:
+                first += 1
+            firsts[row, column] = first
+            for near in range(first, first + STENCIL):
+                for other in range(first, first + STENCIL):
+                    if other != near:
+                        factor = (point - nodes[row, other]) / (nodes[row, near] - nodes[row, other])
+                        weights[row, column, near - first] *= factor
