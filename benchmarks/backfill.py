@@ -87,12 +87,19 @@ def year(checkout, folder, deals):
 
 def dates_and_vars(checkouts, folder, deals, rounds):
     dates = write_inbox(folder / "inbox", 11, deals, history=250)
+    seconds = np.zeros((len(checkouts), rounds, 4))  # of one date, nine dates, one move and 250 moves
+
+    def show(label, one, nine, move, moves):
+        print(f"{label}: a date {(nine - one) / 8:.2f} CPU s, and its VaR {moves - move:.1f}", flush=True)
+
     for round_, (number, checkout) in product(range(rounds), enumerate(checkouts)):
         run = partial(command, checkout, folder / f"home-{round_}-{number}")
         run("backfill", dates[0], dates[0])  # which creates both databases, and compiles any kernels
-        one, nine = run("backfill", dates[1], dates[1]).cpu, run("backfill", dates[2], dates[10]).cpu
-        move, moves = (run("var", "--days", days).cpu for days in (1, 250))
-        print(f"{checkout}: a date {(nine - one) / 8:.2f} CPU s, and its VaR {moves - move:.1f}", flush=True)
+        backfills = [("backfill", dates[1], dates[1]), ("backfill", dates[2], dates[10])]
+        seconds[number, round_] = [run(*words).cpu for words in (*backfills, ("var", "--days", 1), ("var",))]
+        show(f"{checkout}, round {round_ + 1}", *seconds[number, round_])
+    for checkout, own in zip(checkouts, seconds, strict=True):
+        show(f"{checkout}, from each command's least time", *own.min(axis=0))  # a busy machine only ever adds time
 
 
 def main():
