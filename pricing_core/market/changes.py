@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemas.market import CurvePoints, Snapshot
+from pricing_core.market.curves import Curve
+from schemas.market import Smile, Snapshot
 from schemas.results import Check
 
 _STALE_VOLS = 0.9  # share of the vols that are unchanged; on a real day up to 0.4 are
@@ -32,6 +33,15 @@ _YEAR_DAYS = 365
 _MOVES_SHOWN = 3
 
 
+class DayQuotes(NamedTuple):
+    """What the `jump` check reads of a market."""
+
+    valuation_date: date
+    smiles: tuple[Smile, ...]
+    forwards: Curve
+    discounts: Curve
+
+
 class _VolChange(NamedTuple):
     label: str
     days: int  # to expiry
@@ -46,7 +56,16 @@ class _DailyMove(NamedTuple):
 
 def check_changes(today: Snapshot, previous: Snapshot | None) -> tuple[Check, ...]:
     """The `stale` and `jump` checks, or none if there is no earlier market."""
-    return () if previous is None else (_check_stale(today, previous), _check_jump(today, previous))
+    if previous is None:
+        return ()
+    return _check_stale(today, previous), check_jump(_day_quotes(today), _day_quotes(previous))
+
+
+def _day_quotes(snapshot: Snapshot) -> DayQuotes:
+    day = snapshot.valuation_date
+    return DayQuotes(
+        day, snapshot.smiles, Curve.through(snapshot.forwards, day), Curve.through(snapshot.discounts, day)
+    )
 
 
 def _check_stale(today: Snapshot, previous: Snapshot) -> Check:
@@ -63,7 +82,8 @@ def _check_stale(today: Snapshot, previous: Snapshot) -> Check:
     return Check("stale", "", not is_stale, detail + ": that day's files may have been delivered again" * is_stale)
 
 
-def _check_jump(today: Snapshot, previous: Snapshot) -> Check:
+def check_jump(today: DayQuotes, previous: DayQuotes) -> Check:
+    """Fails if spot, a curve or a vol has moved by more than its limit, and names the largest moves."""
     weekdays = max(int(np.busday_count(previous.valuation_date, today.valuation_date)), 1)
     moves = sorted([*_curve_moves(today, previous), *_vol_moves(today, previous)], reverse=True)
     jumps = [move.text for move in moves if move.size > math.sqrt(weekdays)]
@@ -73,7 +93,7 @@ def _check_jump(today: Snapshot, previous: Snapshot) -> Check:
     return Check("jump", "", False, f"since {previous.valuation_date}, {'; '.join(jumps[:_MOVES_SHOWN])}{more}")
 
 
-def _vol_changes(today: Snapshot, previous: Snapshot) -> Iterator[_VolChange]:
+def _vol_changes(today: Snapshot | DayQuotes, previous: Snapshot | DayQuotes) -> Iterator[_VolChange]:
     earlier = {smile.tenor: smile.vols for smile in previous.smiles}
     for smile in today.smiles:
         days = (smile.expiry_date - today.valuation_date).days
@@ -82,28 +102,28 @@ def _vol_changes(today: Snapshot, previous: Snapshot) -> Iterator[_VolChange]:
                 yield _VolChange(f"{smile.tenor} {point}", days, 100 * earlier[smile.tenor][point], 100 * vol)
 
 
-def _vol_moves(today: Snapshot, previous: Snapshot) -> Iterator[_DailyMove]:
+def _vol_moves(today: DayQuotes, previous: DayQuotes) -> Iterator[_DailyMove]:
     for vol in _vol_changes(today, previous):
         points, share = _SHORT_VOL_LIMIT if vol.days < _SHORT_DAYS else _VOL_LIMIT
         size = abs(vol.after - vol.before) / max(points, share * vol.before)
         yield _DailyMove(size, f"the {vol.label} vol went from {vol.before:.3f} to {vol.after:.3f}")
 
 
-def _curve_moves(today: Snapshot, previous: Snapshot) -> Iterator[_DailyMove]:
-    before, after = (math.exp(_log_at(each.forwards, each.valuation_date, _SPOT_DAYS)) for each in (previous, today))
+def _curve_moves(today: DayQuotes, previous: DayQuotes) -> Iterator[_DailyMove]:
+    before, after = (math.exp(_log_at(each.forwards, _SPOT_DAYS)) for each in (previous, today))
     yield _DailyMove(abs(100 * math.log(after / before)) / _SPOT_LIMIT, f"spot went from {before:.4f} to {after:.4f}")
-    carries = [_yearly_growth(each.forwards, each.valuation_date) for each in (previous, today)]
-    rates = [-_yearly_growth(each.discounts, each.valuation_date) for each in (previous, today)]
+    carries = [_yearly_growth(each.forwards) for each in (previous, today)]
+    rates = [-_yearly_growth(each.discounts) for each in (previous, today)]
     for name, (before, after), limit in (("forward premium", carries, _CARRY_LIMIT), ("CNY rate", rates, _RATE_LIMIT)):
         yield _DailyMove(abs(after - before) / limit, f"the one-year {name} went from {before:.2f}% to {after:.2f}%")
 
 
-def _yearly_growth(curve: CurvePoints, today: date) -> float:
+def _yearly_growth(curve: Curve) -> float:
     """Per cent a year, continuous, over the curve's first year or as much of that as it has."""
-    first = (curve.dates[0] - today).days
-    last = min((curve.dates[-1] - today).days, first + _YEAR_DAYS)
-    return 100 * (_log_at(curve, today, last) - _log_at(curve, today, first)) * _YEAR_DAYS / (last - first)
+    first = float(curve.days[0])
+    last = min(float(curve.days[-1]), first + _YEAR_DAYS)
+    return 100 * (_log_at(curve, last) - _log_at(curve, first)) * _YEAR_DAYS / (last - first)
 
 
-def _log_at(curve: CurvePoints, today: date, days: int) -> float:
-    return float(np.interp(days, [(each - today).days for each in curve.dates], np.log(curve.values)))
+def _log_at(curve: Curve, day: float) -> float:
+    return float(np.interp(day, curve.days, curve.logs))

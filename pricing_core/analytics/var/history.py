@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 from pricing_core.analytics.analytic import AnalyticInputs, PastMarket
 from pricing_core.analytics.var.exposure import Exposure
 from pricing_core.analytics.var.historical_moves import HistoricalMove
+from pricing_core.market.changes import DayQuotes, check_jump
 from pricing_core.market.data import MarketData
 from pricing_core.market.repair import describe, plan_repair, without_quotes
 from schemas.errors import CalibrationError
@@ -33,6 +34,7 @@ class History:
             without_vols = [day for day, past in self.past.items() if past.market and not past.market.smiles]
             self.past |= dict.fromkeys(without_vols, PastMarket(None, "its vols are missing or unreadable"))
         markets = {day: past.market for day, past in self.past.items() if past.market} | {today.valuation_date: today}
+        self._has_options = bool(exposure.model)
         self._left_out: dict[date, tuple[LeftOut, ...]] = {}
         if exposure.model:
             self._left_out = {day: _left_out(market, exposure.model.settings) for day, market in markets.items()}
@@ -61,9 +63,21 @@ class History:
                 yield f"a gap in the history: the market of {day} cannot be read: {past.fault}"
         if repaired := [f"{day}: {describe(quotes)}" for day, quotes in self._left_out.items() if quotes]:
             yield f"quotes that repair leaves out on their own day make no move ({some_of(repaired, '; ')})"
+        if jumps := list(self._jumps()):
+            yield f"unusually large moves are in the history, so check them for a slip ({some_of(jumps, '; ')})"
         for source in self._gaps:
             if still := [day for day, move in self.moves.items() if source not in move.gap_changes]:
                 yield f"a {source or self.pair} fixing is missing, so its basis stays in the moves to {some_of(still)}"
+
+    def _jumps(self) -> Iterator[str]:
+        """The moves that fail a night's `jump` check. A day of the history may never have had a night of its own."""
+        for day, move in self.moves.items():
+            later, earlier = (
+                DayQuotes(each.valuation_date, each.smiles if self._has_options else (), each.forwards, each.discounts)
+                for each in (move.later, move.earlier)
+            )
+            if not (check := check_jump(later, earlier)).passed:
+                yield f"{day}: {check.detail}"
 
 
 def history_dates(today: MarketData, moves: int) -> list[date]:

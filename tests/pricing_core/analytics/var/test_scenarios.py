@@ -1,6 +1,7 @@
 """VaR: each scenario against a plain rerun on an inbox laid for it, and the quantiles against ORE's."""
 
 import math
+import re
 import shutil
 from dataclasses import replace
 from datetime import date, timedelta
@@ -143,6 +144,25 @@ def test_a_short_history_a_gap_and_a_repair_are_each_reported(inbox):
         f"scenarios needed a repair ({HISTORY[5]}",
     ):
         assert any(warning in each for each in found.warnings), found.warnings
+
+
+@pytest.mark.parametrize("product", ["european", "forward"])
+def test_a_mistyped_spot_or_vol_in_the_history_is_named(inbox, product):
+    deals = [deal(product, expiry=date(2022, 12, 1), option_type="call" if product == "european" else None)]
+
+    def jumps():
+        return [each for each in fxlv.value_at_risk(valued(inbox, deals)).warnings if "unusually large" in each]
+
+    assert not jumps()
+    sound = load_market(inbox, HISTORY[1])[0]
+    wings = ("put10", "put25", "atm", "call25", "call10")
+    write_snapshot(inbox, with_vols(sound, dict.fromkeys(wings, 0.03)))
+    assert [f"({HISTORY[1]}: since {HISTORY[0]}, the " in each for each in jumps()] == [True] * (product == "european")
+
+    mistyped = CurvePoints(sound.forwards.dates, tuple(rate + 0.9 for rate in sound.forwards.values))
+    write_snapshot(inbox, replace(sound, forwards=mistyped))
+    (warning,) = jumps()
+    assert re.findall(r"([\d-]+): since \S+ spot went from", warning) == [str(day) for day in HISTORY[1:3]]
 
 
 def test_a_scenario_that_cannot_be_valued_is_listed_and_in_no_figure(inbox, monkeypatch):
