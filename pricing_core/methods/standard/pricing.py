@@ -15,6 +15,7 @@ from pricing_core.methods.option_terms import early_exercise, exercise_today, op
 from pricing_core.methods.standard.calibration.calibrate import clock_of
 from pricing_core.methods.standard.monte_carlo.engine import Dynamics, Simulation
 from pricing_core.methods.standard.monte_carlo.steps import horizon_of, paths_of
+from pricing_core.methods.standard.pde.early_exercise import may_exercise_early
 from pricing_core.methods.standard.pde.engine import continuation_values, european_values
 from pricing_core.methods.standard.pde.lattice import PRICING, Coefficients, Lattice, build_lattice
 from pricing_core.methods.standard.pde.time_grid import Resolution
@@ -123,11 +124,11 @@ def continuation_ladder(model: CalibratedModel, lattice: Lattice, deals: Vanilla
     """(deals, factors): the value of holding each deal past today."""
     options = option_terms(model.market, _for_each_factor(deals, factors))
     values = np.empty(factors.size)
-    is_european = options.first_day >= options.expiry_day
-    if len(rows := np.flatnonzero(is_european)):
+    exercise = early_exercise(model.market, int(deals.expiry_day.max()))
+    is_american = may_exercise_early(lattice, options, exercise)
+    if len(rows := np.flatnonzero(~is_american)):
         values[rows] = european_values(lattice, options.take(rows))
-    if len(rows := np.flatnonzero(~is_european)):
-        exercise = early_exercise(model.market, int(deals.expiry_day.max()))
+    if len(rows := np.flatnonzero(is_american)):
         values[rows] = continuation_values(lattice, options.take(rows), exercise)
     return values.reshape(factors.shape) * factors
 

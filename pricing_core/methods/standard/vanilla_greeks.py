@@ -9,6 +9,7 @@ from pricing_core.market.black import implied_deviation, normal_cdf
 from pricing_core.market.rate_buckets import rate_buckets
 from pricing_core.methods.model import CalibratedModel, Greeks
 from pricing_core.methods.option_terms import EarlyExercise, OptionTerms, early_exercise, exercise_today, option_terms
+from pricing_core.methods.standard.pde.early_exercise import may_exercise_early
 from pricing_core.methods.standard.pde.engine import (
     continuation_adjoints,
     european_cash_legs,
@@ -96,17 +97,17 @@ def _held(
     weights: Floats,
     moves: SurfaceMoves,
 ) -> _Held:
-    """An American takes an adjoint pass of its own, and all Europeans share one tangent pass."""
+    """An option that may be exercised early takes an adjoint pass of its own. All others share one tangent pass."""
     count = len(options.sign)
     legs = (*np.zeros((3, count)), *np.zeros((2, count, weights.shape[1])))
     held = _Held._make([*legs, np.zeros((count, moves.log_vols.shape[2]))])
-    is_european = options.first_day >= options.expiry_day
-    if len(rows := np.flatnonzero(is_european)):
+    is_american = may_exercise_early(lattice, options, exercise)
+    if len(rows := np.flatnonzero(~is_american)):
         europeans = options.take(rows)
         held.value[rows] = held.final_value[rows] = european_values(lattice, europeans)
         held.final_cash[rows] = european_cash_legs(lattice, europeans, held.value[rows])
         held.by_move[rows] = european_tangents(lattice, coefficients, europeans, moves.log_vols)
-    if len(rows := np.flatnonzero(~is_european)):
+    if len(rows := np.flatnonzero(is_american)):
         *adjoints, by_log_vol = continuation_adjoints(lattice, coefficients, options.take(rows), exercise, weights)
         for field, adjoint in zip(legs, adjoints, strict=True):
             field[rows] = adjoint.T

@@ -7,6 +7,7 @@ import pytest
 
 import fxlv
 from fxlv.validation.deals import asians, vanillas
+from pricing_core.market.moves import with_cny_rate_moved, with_usd_rate_moved
 from pricing_core.methods.option_terms import early_exercise, option_terms
 from pricing_core.methods.registry import calibrate
 from pricing_core.methods.standard.clock import build_clock
@@ -16,6 +17,7 @@ from pricing_core.methods.standard.monte_carlo.moments import step_coefficients
 from pricing_core.methods.standard.monte_carlo.normals import new_scramble
 from pricing_core.methods.standard.monte_carlo.payoffs import mean_payoffs
 from pricing_core.methods.standard.monte_carlo.steps import TICKS
+from pricing_core.methods.standard.pde.early_exercise import may_exercise_early
 from pricing_core.methods.standard.pde.engine import (
     continuation_adjoints,
     continuation_values,
@@ -79,6 +81,24 @@ def test_forward_induction_gives_the_backward_value_and_its_legs(fitted):
     values = european_values(lattice, options)
     assert values == pytest.approx(backward.value, rel=1e-11)
     assert european_cash_legs(lattice, options, values) == pytest.approx(backward.final_cash, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("usd_move", "cny_move", "never"),
+    [(0.02, 0, {-1}), (-0.03, 0.03, {1}), (-0.015, 0, set()), (-0.09, -0.04, {1})],
+    ids=["USD rate higher", "CNY rate higher", "close rates", "both negative"],
+)
+def test_an_american_is_spared_its_rollback_only_if_it_is_worth_its_european(fitted, usd_move, cny_move, never):
+    today, surface, clock = fitted
+    market = with_cny_rate_moved(with_usd_rate_moved(today, usd_move), cny_move)
+    signs, strikes = np.repeat([1, -1], 9), np.tile(np.linspace(6.8, 7.4, 9), 2)
+    options = option_terms(market, vanillas(market, signs, strikes, np.zeros(18, int), np.full(18, EXPIRY)))
+    (lattice, _), exercise = build_lattice(surface, clock, EXPIRY, PRICING), early_exercise(market, EXPIRY)
+    is_spared = ~may_exercise_early(lattice, options, exercise)
+    assert set(signs[is_spared]) == never
+    premiums = continuation_values(lattice, options, exercise) - european_values(lattice, options)
+    assert premiums[is_spared] == pytest.approx(0, abs=1e-6 * USDCNY.pip)
+    assert premiums.max() > 0.1 * USDCNY.pip
 
 
 def test_the_tangent_is_the_derivative_of_the_rollback(fitted):
