@@ -2,15 +2,17 @@
 
 import html
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from typing import Any
 
-from fxlv.dashboard.figures import amount_places, scaled
+from fxlv.dashboard.figures import amount_places, grouped, scaled
 from fxlv.dashboard.language import gettext
+from storage.database.run_queries import Row
 
 Chart = dict[str, Any]
 
+_LADDER_BOOKS = 7  # as many as colours can tell apart
 _TERMS = {"0": 0, "1W": 7, "1M": 30, "3M": 91, "6M": 183, "1Y": 365, "2Y": 730, "3Y": 1096, "5Y": 1826, "10Y": 3652}
 
 
@@ -49,6 +51,22 @@ def money_history(lines: Sequence[Chart]) -> Chart:
     """A chart by date of lines in CNY, shown in the reader's unit."""
     in_units = [{**each, "y": [scaled(value) for value in each["y"]]} for each in lines]
     return history(in_units, money_axis(gettext("{cny}")))
+
+
+def ladder(rows: Sequence[Row], by_move: Callable[[Sequence[Row]], dict[float, float | None]], title: str) -> Chart:
+    """A chart by spot move, with a line for all books together and one for each of the largest by `pnl`.
+
+    `by_move` gives the amounts of some of the rows, by rising move in per cent.
+    """
+
+    def line_of(name: str, own: Sequence[Row]) -> Chart:
+        amounts = by_move(own)
+        return line(name, amounts, map(scaled, amounts.values()))
+
+    books = sorted(grouped(rows, "book").items(), key=lambda book: -max(abs(row.pnl or 0) for row in book[1]))
+    lines = [line_of(book or gettext("(no book)"), own) for book, own in books[:_LADDER_BOOKS]]
+    whole = [line_of(gettext("All books"), rows) | {"line": {"width": 3}}] if len(books) > 1 else []
+    return chart(whole + lines, axis(gettext("Spot move"), ticksuffix="%"), money_axis(title))
 
 
 def surface(days: Sequence[float], states: Sequence[float], vols: Sequence[Sequence[float]]) -> Chart:

@@ -49,3 +49,7 @@ class ByBook(Dated):
     @property
     def chosen_book(self) -> str | None:
         return None if self.book == ALL_BOOKS else self.book
+
+
+class ByBookAndPair(ByBook, ByPair):
+    pass

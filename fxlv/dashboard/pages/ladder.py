@@ -1,17 +1,17 @@
 """The spot ladder of one pair, and the delta position in every currency."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import Response
 
 from fxlv.dashboard import charts
-from fxlv.dashboard.figures import grouped, scaled, total
+from fxlv.dashboard.figures import grouped, total
 from fxlv.dashboard.frame import open_page
 from fxlv.dashboard.language import amount_unit, gettext, translatable
-from fxlv.dashboard.pages.risk import LADDER_BOOKS
-from fxlv.dashboard.parameters import ByBook, ByPair
+from fxlv.dashboard.parameters import ByBookAndPair
 from pricing_core.analytics.ladder import DELTA_POSITIONS, DELTAS, FIGURES, LADDER, NOTIONALS
 from storage.database.run_queries import Row
 
@@ -32,10 +32,6 @@ NOTIONAL_LABELS = dict(zip(NOTIONALS, _NOTIONALS, strict=True))
 DELTA_LABELS = dict(zip(DELTAS, _DELTAS, strict=True))
 
 router = APIRouter()
-
-
-class ByBookAndPair(ByBook, ByPair):
-    pass
 
 
 @router.get("/ladder")
@@ -62,8 +58,8 @@ def ladder(request: Request, query: Annotated[ByBookAndPair, Query()]) -> Respon
             ],
             NOTIONAL_LABELS=NOTIONAL_LABELS,
             DELTA_LABELS=DELTA_LABELS,
-            pnl_chart=_chart(own, "pnl", gettext("P&L, {cny}")),
-            delta_chart=_chart(own, "delta", gettext("{usd}")),
+            pnl_chart=charts.ladder(own, partial(_by_move, "pnl"), gettext("P&L, {cny}")),
+            delta_chart=charts.ladder(own, partial(_by_move, "delta"), gettext("{usd}")),
             positions=[
                 (
                     currency,
@@ -79,14 +75,5 @@ def _sums(rows: Sequence[Row], names: Sequence[str]) -> dict[str, float | None]:
     return {name: total(getattr(row, name) for row in rows) for name in names}
 
 
-def _chart(rows: Sequence[Row], name: str, title: str) -> charts.Chart:
-    """A line for all books together, and one for each of the largest."""
-
-    def line(label: str, own: Sequence[Row]) -> charts.Chart:
-        by_move = grouped(own, "spot_move")
-        return charts.line(label, by_move, (scaled(_sums(part, [name])[name]) for part in by_move.values()))
-
-    books = sorted(grouped(rows, "book").items(), key=lambda book: -max(abs(row.pnl or 0) for row in book[1]))
-    lines = [line(book or gettext("(no book)"), own) for book, own in books[:LADDER_BOOKS]]
-    whole = [line(gettext("All books"), rows) | {"line": {"width": 3}}] if len(books) > 1 else []
-    return charts.chart(whole + lines, charts.axis(gettext("Spot move"), ticksuffix="%"), charts.money_axis(title))
+def _by_move(name: str, rows: Sequence[Row]) -> dict[float, float | None]:
+    return {move: _sums(part, [name])[name] for move, part in grouped(rows, "spot_move").items()}

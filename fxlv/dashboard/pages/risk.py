@@ -7,27 +7,21 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import Response
 
 from fxlv.dashboard import charts
-from fxlv.dashboard.figures import by_measure, grouped, scaled, tenor_map, total
+from fxlv.dashboard.figures import by_measure, grouped, tenor_map, total
 from fxlv.dashboard.frame import open_page
 from fxlv.dashboard.language import gettext
 from fxlv.dashboard.pages.cash import stale_count
-from fxlv.dashboard.parameters import ByBook, ByPair
+from fxlv.dashboard.parameters import ByBookAndPair
 from schemas.measures import DELTA_NAMES, RHO_BUCKET_NAMES, VEGA_BUCKET_NAMES
 from schemas.run_reports import SCENARIOS
 from storage.database.risk import Figure, book_figures
 from storage.database.run_queries import Row
 
-LADDER_BOOKS = 7  # as many as colours can tell apart
-
 router = APIRouter()
 
 
-class RiskQuery(ByBook, ByPair):
-    pass
-
-
 @router.get("/risk")
-def risk(request: Request, query: Annotated[RiskQuery, Query()]) -> Response:
+def risk(request: Request, query: Annotated[ByBookAndPair, Query()]) -> Response:
     with open_page(request, query.date, query.pair) as page:
         if not page.run:
             return page.without_results()
@@ -43,6 +37,7 @@ def risk(request: Request, query: Annotated[RiskQuery, Query()]) -> Response:
         total_pnls = {name: _whole_pnl(rows) for name, rows in scenarios.items()}
         defined = page.run.settings.scenarios
         on_ladder = [each.name for each in defined if not (each.pair or any(each.moves_beside_spot))]
+        rungs = [row for row in moves if row.spot and row.scenario in on_ladder]
         return page.render(
             "risk.html",
             chosen=query.chosen_book,
@@ -63,7 +58,7 @@ def risk(request: Request, query: Annotated[RiskQuery, Query()]) -> Response:
             total_pnls=total_pnls,
             largest_pnl=max((abs(row.pnl or 0) for row in moves), default=0),
             messages=list(dict.fromkeys((row.scenario, row.message) for row in moves if row.message)),
-            ladder=_ladder([row for row in moves if row.spot and row.scenario in on_ladder]),
+            ladder=charts.ladder(rungs, _pnls_by_move, gettext("P&L, {cny}")) if rungs else None,
         )
 
 
@@ -78,22 +73,6 @@ def _whole_pnl(rows: Sequence[Row]) -> float | None:
     return None if any(row.pnl is None for row in rows) else total(row.pnl for row in rows)
 
 
-def _ladder(moves: Sequence[Row]) -> charts.Chart | None:
-    def line(name: str, pnls: dict[float, float | None]) -> charts.Chart:
-        spots, values = zip(*sorted({0.0: 0.0, **pnls}.items()), strict=True)
-        return charts.line(name, spots, map(scaled, values))
-
-    if not moves:
-        return None
-    books = sorted(grouped(moves, "book").items(), key=lambda book: -max(abs(row.pnl or 0) for row in book[1]))
-    lines = [
-        line(book or gettext("(no book)"), {row.spot: row.pnl for row in rows}) for book, rows in books[:LADDER_BOOKS]
-    ]
-    if len(books) > 1:
-        whole = line(
-            gettext("All books"), {rows[0].spot: _whole_pnl(rows) for rows in grouped(moves, "scenario").values()}
-        )
-        lines.insert(0, whole | {"line": {"width": 3}})
-    return charts.chart(
-        lines, charts.axis(gettext("Spot move"), ticksuffix="%"), charts.money_axis(gettext("P&L, {cny}"))
-    )
+def _pnls_by_move(rows: Sequence[Row]) -> dict[float, float | None]:
+    pnls = {own[0].spot: _whole_pnl(own) for own in grouped(rows, "scenario").values()}
+    return dict(sorted({0.0: 0.0, **pnls}.items()))
