@@ -1,8 +1,8 @@
 """The CPU time of a night's PVs, its risk and each analytic, on a book and on ten times that book.
 
-python -m benchmarks.analytics [--book desk|options] [--deals N ...] [--only ANALYTIC ...]
+python -m benchmarks.analytics [--book desk|options] [--deals N ...] [--only ANALYTIC ...] [--rounds N]
 
-An analytic's time includes storing it in SQLite, and leaves out Prefect's own cost.
+An analytic's time includes storing it in SQLite, and leaves out Prefect's own cost. Of several rounds, the least counts.
 """
 
 import argparse
@@ -96,14 +96,16 @@ def main():
     parser.add_argument("--book", choices=BOOKS, default="desk")
     parser.add_argument("--deals", type=int, nargs="+", default=[2000, 20_000])
     parser.add_argument("--only", choices=ANALYTICS, nargs="+", default=list(ANALYTICS))
+    parser.add_argument("--rounds", type=int, default=1)
     options = parser.parse_args()
     analytics = [name for name in ANALYTICS if name in ("ledger", *options.only)]
     print(machine())
     measure(BOOKS[options.book], 40, analytics, history=1)  # loads the kernels
     rows = defaultdict(list)
     for deals in options.deals:
-        for name, seconds in measure(BOOKS[options.book], deals, analytics).items():
-            rows[name].append(seconds)
+        rounds = [measure(BOOKS[options.book], deals, analytics) for _ in range(options.rounds)]
+        for name in rounds[0]:
+            rows[name].append(min(each[name] for each in rounds))
     print(f"{'CPU seconds':<22}", *(f"{deals:>9,}" for deals in options.deals), "    ratio")
     for name, seconds in rows.items():
         print(f"{name:<22}", *(f"{each:9.2f}" for each in seconds), f"{seconds[-1] / seconds[0]:9.1f}")

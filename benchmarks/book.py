@@ -104,7 +104,7 @@ def main():
         print(f"  two cores give {one / two:.2f} times one")
         greeks_only = replace(model, settings=Settings(scenarios=()))
         for label, chosen in (("all sensitivities", greeks_only), ("and the scenarios", model)):
-            _, cpu = measure(f"  with {label}", lambda chosen=chosen: value_file(chosen, path, workers=2, risk=True), 1)
+            _, cpu = measure(f"  with {label}", lambda chosen=chosen: value_file(chosen, path, workers=2, risk=True), 3)
             print(f"    {cpu / two_cpu:.1f} times the PVs, in CPU time")
         large = write_synthetic_book(Path(folder) / "large.csv", 10 * DEALS)
         seconds, _ = measure(f"{10 * DEALS:,} deals, PVs, two cores", lambda: value_file(model, large, workers=2), 1)
