@@ -2,7 +2,7 @@
 
 python -m benchmarks.analytics [--book desk|options] [--deals N ...] [--only ANALYTIC ...] [--rounds N]
 
-An analytic's time includes storing it in SQLite, and leaves out Prefect's own cost. Of several rounds, the least counts.
+An analytic's time includes storing it in SQLite, and leaves out Prefect's own cost. The least of the rounds counts.
 """
 
 import argparse
