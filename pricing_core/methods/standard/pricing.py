@@ -125,10 +125,10 @@ def continuation_ladder(model: CalibratedModel, lattice: Lattice, deals: Vanilla
     options = option_terms(model.market, _for_each_factor(deals, factors))
     values = np.empty(factors.size)
     exercise = early_exercise(model.market, int(deals.expiry_day.max()))
-    is_american = may_exercise_early(lattice, options, exercise)
-    if len(rows := np.flatnonzero(~is_american)):
+    is_rolled_back = may_exercise_early(lattice, options, exercise)
+    if len(rows := np.flatnonzero(~is_rolled_back)):
         values[rows] = european_values(lattice, options.take(rows))
-    if len(rows := np.flatnonzero(is_american)):
+    if len(rows := np.flatnonzero(is_rolled_back)):
         values[rows] = continuation_values(lattice, options.take(rows), exercise)
     return values.reshape(factors.shape) * factors
 

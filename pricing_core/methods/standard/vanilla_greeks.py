@@ -101,13 +101,13 @@ def _held(
     count = len(options.sign)
     legs = (*np.zeros((3, count)), *np.zeros((2, count, weights.shape[1])))
     held = _Held._make([*legs, np.zeros((count, moves.log_vols.shape[2]))])
-    is_american = may_exercise_early(lattice, options, exercise)
-    if len(rows := np.flatnonzero(~is_american)):
+    is_rolled_back = may_exercise_early(lattice, options, exercise)
+    if len(rows := np.flatnonzero(~is_rolled_back)):
         europeans = options.take(rows)
         held.value[rows] = held.final_value[rows] = european_values(lattice, europeans)
         held.final_cash[rows] = european_cash_legs(lattice, europeans, held.value[rows])
         held.by_move[rows] = european_tangents(lattice, coefficients, europeans, moves.log_vols)
-    if len(rows := np.flatnonzero(is_american)):
+    if len(rows := np.flatnonzero(is_rolled_back)):
         *adjoints, by_log_vol = continuation_adjoints(lattice, coefficients, options.take(rows), exercise, weights)
         for field, adjoint in zip(legs, adjoints, strict=True):
             field[rows] = adjoint.T
